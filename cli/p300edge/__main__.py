@@ -1,0 +1,3 @@
+from p300edge._main import main
+
+main()
