@@ -18,7 +18,7 @@ _NOT_EEG = re.compile(
     r"(?:trig|status|stim|marker|event|annotation|count|sample|packet|package|index|sequence|time|epoch"
     r"|accel|gyro|magnet|motion|quat|batter|valid|digital|analog|other|misc|imped|quality|contact|interpol"
     r"|photo|diode|audio|pulse|pleth|resp|temp$|temperature|sync|button|target|label|flash|notused|unused).*"
-    r"|(?:acc|gyr|mag|rot)[xyz]?|[hvlr]?eog[hvlr]?|ecg|ekg|emg|ppg|gsr|eda|spo|aux|sti|trg|ttl|dt|cq|eq"
+    r"|(?:acc|gyr|mag|rot)[xyz]?|[hvlr]?(?:eog|ecg|ekg|emg).*|erg|plet|ppg|gsr|eda|spo|aux|sti|trg|ttl|dt|cq|eq"
     r"|mk|mrk|mark|din|dio|rssi|cnt|[xyz]|roll|pitch|yaw"
 )
 
