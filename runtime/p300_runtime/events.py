@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 SELECTION_KINDS = frozenset({"cue", "free", "idle"})
 FLASH_KINDS = frozenset({"flash", "target", "nontarget", "stimulus"})
-KINDS = SELECTION_KINDS | FLASH_KINDS | {"boundary"}
+KINDS = SELECTION_KINDS | FLASH_KINDS | {"boundary", "odds"}  # for the last, see `p300_runtime.odds`
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +27,8 @@ def parse_event(onset_s: float, kind: str, value: str = "") -> Event:
     if kind.lower() not in KINDS:
         return Event(onset_s, kind)
     kind = kind.lower()
+    if kind == "odds":
+        return Event(onset_s, kind, tuple(value.split()))
     has_symbols = kind in ("cue", "flash") and value.strip().lower() != "n/a"
     return Event(onset_s, kind, tuple(dict.fromkeys(value.split())) if has_symbols else ())
 

@@ -1,0 +1,73 @@
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from p300_runtime.recording import Recording
+    from p300_runtime.replay import Replay
+
+
+def replay(
+    model: Annotated[Path, typer.Argument(metavar="MODEL", help="A .p300 file.")],
+    recording: Annotated[Path, typer.Argument(metavar="RECORDING", help="EEG with its events.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print every score and selection as JSON.")] = False,
+    no_lm: Annotated[bool, typer.Option("--no-lm", help="Use no language prior.")] = False,
+    repetitions: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Take the best symbol after N repetitions, sure or not."),
+    ] = None,
+    in_float: Annotated[
+        bool, typer.Option("--float", help="Run the float network, not the int8 one.")
+    ] = False,
+) -> None:
+    """Run the live path over a recording, as fast as it can.
+
+    \b
+    Example:
+      p300edge replay me.p300 test_eeg.bdf
+    """
+    from p300_bridge.errors import UserError
+    from p300_runtime import replay as player
+    from p300_runtime.events import FLASH_KINDS
+    from p300_runtime.model import load_model
+    from p300_train.importers import open_recording
+
+    loaded, opened = load_model(model), open_recording(recording)
+    if not any(event.kind in FLASH_KINDS for event in opened.events):
+        raise UserError(
+            f"{recording} has no flashes to score. Put its events file beside it, or list its marker codes "
+            "with `p300edge inspect` and map them with `p300edge convert`."
+        )
+    result = player.replay(loaded.in_float() if in_float else loaded, opened, not no_lm, repetitions)
+    if as_json:
+        flashes = [{"onset": t, "score": s} for t, s in zip(result.onsets_s, result.scores, strict=True)]
+        selections = [{"symbol": made.symbol, "decided_at": made.decided_at_s} for made in result.selections]
+        print(json.dumps({"flashes": flashes, "selections": selections}))
+    else:
+        _print_for_people(result, opened)
+
+
+def _print_for_people(result: "Replay", recording: "Recording") -> None:
+    import numpy as np
+
+    from p300_runtime.calibration.expectation import auc
+    from p300_runtime.events import SELECTION_KINDS, flash_labels
+
+    starts = [event for event in recording.events if event.kind in SELECTION_KINDS]
+    for start, made in zip(starts, result.selections, strict=True):
+        asked = {"cue": f"cued {' '.join(start.symbols)}", "idle": "idle"}.get(start.kind, "")
+        took_s = made.decided_at_s - start.onset_s
+        print(
+            f"{start.onset_s:8.1f} s  {made.symbol or '(nothing)':10} after {took_s:4.1f} s  {asked}".rstrip()
+        )
+    labels = flash_labels(recording.events)
+    known = [(score or 0.0, y) for score, y in zip(result.scores, labels, strict=True) if y is not None]
+    line = f"Scored {sum(score is not None for score in result.scores)} of {len(result.scores)} flashes"
+    if len({label for _, label in known}) == 2:
+        line += f", AUC {auc(np.array([s for s, _ in known]), np.array([y for _, y in known])):.3f}"
+    print(line)
+    chosen = [made.symbol for made in result.selections if made.symbol]
+    if starts:
+        print("Typed:", (" " if any(len(symbol) > 1 for symbol in chosen) else "").join(chosen))

@@ -1,0 +1,1 @@
+"""From raw samples to epochs: the fixed-point filter and the cutting that follows it."""
