@@ -94,15 +94,11 @@ class UsbKeyboard:
         start_s = time.monotonic()
         while True:
             try:
-                if self._descriptor is None:
-                    self._descriptor = os.open(self._device, os.O_WRONLY | os.O_NONBLOCK | os.O_NOCTTY)
-                if not _is_device(os.fstat(self._descriptor).st_mode):
-                    raise OSError(0, "not a keyboard gadget")
-                os.write(self._descriptor, report)
-                return True
-            except BlockingIOError:
+                descriptor = self._connect()
+                if select.select([], [descriptor], [], _RETRY_S)[1]:
+                    os.write(descriptor, report)
+                    return True
                 self._problem = "the computer collects no keys"
-                select.select([], [self._descriptor], [], _RETRY_S)
             except OSError as error:
                 self._problem = str(error.strerror)
                 self._disconnect()
@@ -120,6 +116,13 @@ class UsbKeyboard:
                 "%d keys were not typed through %s (%s). Check the USB cable, and wake the computer.",
                 *(count, self._device, self._problem),
             )
+
+    def _connect(self) -> int:
+        if self._descriptor is None:
+            self._descriptor = os.open(self._device, os.O_WRONLY | os.O_NONBLOCK | os.O_NOCTTY)
+        if not _is_device(os.fstat(self._descriptor).st_mode):
+            raise OSError(0, "not a keyboard gadget")
+        return self._descriptor
 
     def _disconnect(self) -> None:
         if self._descriptor is not None:

@@ -24,6 +24,7 @@ class Chunk:
     times_s: np.ndarray  # (samples,), increasing, on the clock of `time.monotonic`
     after_gap: bool = False  # the EEG is discontinuous before the first sample
     lost: int = 0  # samples that never arrived, bridged or not
+    photodiode: np.ndarray | None = None  # (samples,), bool: the Cyton's pin D12, where there is one
 
 
 class SourceUnavailable(Exception):

@@ -1,0 +1,167 @@
+"""Sample times from an amplifier's counter, fitted continuously to the host's clock.
+
+Samples can arrive late but never early, so the true times lie along the lower edge of the arrival times.
+The fit is the line that stays under all recent arrivals and is closest to them: an edge of their convex hull.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from p300_bridge.gaps import LONGEST_BRIDGE_S, bridge
+
+_WINDOW_S = 30.0  # short enough to follow an oscillator that is warming up
+_BUCKET_S = 0.2  # only the promptest arrival of each such stretch is kept
+_TRUSTED_SPAN_S = 10.0  # after a gap, the earlier rate serves until this much is known again
+_RATE_TOLERANCE = 0.03  # the Cyton's converter is specified to 2.5%
+_SETTLE_S = 1.0  # samples wait this long for a first fit, and for a backlog to catch up
+_LATE_S = 0.3
+_MAX_SLEW = 0.1
+
+
+@dataclass(frozen=True)
+class Timed:
+    """Consecutive rows with their times."""
+
+    rows: np.ndarray  # (samples, columns)
+    times_s: np.ndarray  # (samples,)
+    after_gap: bool
+    lost: int
+
+
+class _Envelope:
+    """The line under the points (sample index, arrival time)."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self._points: deque[tuple[int, float]] = deque(maxlen=round(_WINDOW_S / _BUCKET_S))
+        self._anchor = (0, 0.0)
+        self._knows_rate = False
+        self.period_s = 1 / rate_hz
+
+    def forget_offset(self) -> None:
+        self._points.clear()
+
+    def time_s(self, index: int) -> float:
+        return self._anchor[1] + (index - self._anchor[0]) * self.period_s
+
+    def add(self, index: int, arrival_s: float) -> None:
+        bucket = _BUCKET_S * self._rate_hz
+        delay_s = arrival_s - self.time_s(index)
+        if not self._points or index // bucket != self._points[-1][0] // bucket:
+            self._points.append((index, arrival_s))
+            while index - self._points[0][0] > _WINDOW_S * self._rate_hz:
+                self._points.popleft()
+            self._fit()
+        elif delay_s < self._points[-1][1] - self.time_s(self._points[-1][0]):
+            self._points[-1] = (index, arrival_s)
+            if delay_s < 0:
+                self._fit()
+
+    def _fit(self) -> None:
+        hull = _lower_hull(self._points)
+        span_s = (hull[-1][0] - hull[0][0]) / self._rate_hz
+        if span_s >= (_TRUSTED_SPAN_S if self._knows_rate else _SETTLE_S / 2):
+            middle = (hull[0][0] + hull[-1][0]) / 2
+            right = next(n for n, point in enumerate(hull) if point[0] > middle)
+            (x0, y0), (x1, y1) = hull[right - 1], hull[right]
+            relative = (y1 - y0) / (x1 - x0) * self._rate_hz
+            self.period_s = min(max(relative, 1 - _RATE_TOLERANCE), 1 + _RATE_TOLERANCE) / self._rate_hz
+            self._knows_rate = span_s >= _TRUSTED_SPAN_S
+        self._anchor = min(hull, key=lambda point: point[1] - point[0] * self.period_s)
+
+
+def _lower_hull(points: deque[tuple[int, float]]) -> list[tuple[int, float]]:
+    hull: list[tuple[int, float]] = []
+    for x, y in points:
+        while len(hull) > 1:
+            (x0, y0), (x1, y1) = hull[-2:]
+            if (y1 - y0) * (x - x0) < (y - y0) * (x1 - x0):
+                break
+            hull.pop()
+        hull.append((x, y))
+    return hull
+
+
+class CounterClock:
+    """Turns counted rows, as they arrive, into evenly timed ones. It reads no clock itself."""
+
+    def __init__(self, rate_hz: float, counter_modulus: int) -> None:
+        self._rate_hz = rate_hz
+        self._modulus = counter_modulus
+        self._envelope = _Envelope(rate_hz)
+        self._previous: tuple[int, np.ndarray] | None = None  # the last counter and row
+        self._index = -1  # of the newest row
+        self._held: list[tuple[np.ndarray, int, float]] = []  # rows, how many are made up, arrival_s
+        self._settled = False
+        self._after_gap = False
+        self._last_time_s: float | None = None
+
+    def feed(self, counters: np.ndarray, rows: np.ndarray, arrival_s: float) -> list[Timed]:
+        """Take all that had arrived by `arrival_s`: (samples,) counters and (samples, columns) rows."""
+        if self._previous is None:
+            self._previous = (int(counters[0]) - 1, rows[0])
+        steps = np.diff(counters, prepend=self._previous[0]) % self._modulus
+        previous_row, self._previous = self._previous[1], (int(counters[-1]), rows[-1])
+        if not steps.all():  # a repeated packet
+            rows, steps = rows[steps > 0], steps[steps > 0]
+        if not len(steps):
+            return []
+        jumps = np.flatnonzero(steps > 1 + LONGEST_BRIDGE_S * self._rate_hz)
+        if len(jumps):
+            # What came before the jump in this same delivery cannot be timed, and the gap ends its selection.
+            rows, steps = rows[jumps[-1] :], steps[jumps[-1] :]
+            steps[0] = 1
+            self._held.clear()
+            self._start_again()
+        self._index += int(steps.sum())
+        self._held.append((bridge(previous_row, rows, steps), int(steps.sum()) - len(steps), arrival_s))
+        return self._release(arrival_s)
+
+    def _start_again(self) -> None:
+        self._envelope.forget_offset()
+        self._settled = False
+        self._after_gap = self._last_time_s is not None
+
+    def _release(self, arrival_s: float) -> list[Timed]:
+        waited = arrival_s - self._held[0][2] >= _SETTLE_S
+        if self._settled:
+            delay_s = arrival_s - self._envelope.time_s(self._index)
+            if abs(delay_s) < _LATE_S:
+                self._envelope.add(self._index, arrival_s)
+                return self._emit()
+            if not waited:
+                return []
+            # No backlog caught up: whole turns of the counter are missing, or the board started again.
+            self._start_again()
+        elif not waited:
+            return []
+        index = self._index - sum(len(rows) for rows, _, _ in self._held)
+        for rows, _, held_s in self._held:
+            index += len(rows)
+            self._envelope.add(index, held_s)
+        return self._emit()
+
+    def _emit(self) -> list[Timed]:
+        rows = np.concatenate([rows for rows, _, _ in self._held])
+        lost = sum(made_up for _, made_up, _ in self._held)
+        period_s = self._envelope.period_s
+        end_s = self._envelope.time_s(self._index)
+        if self._settled and self._last_time_s is not None:
+            step_s = (end_s - self._last_time_s) / len(rows)
+            step_s = min(max(step_s, (1 - _MAX_SLEW) * period_s), (1 + _MAX_SLEW) * period_s)
+            times_s = self._last_time_s + step_s * np.arange(1, len(rows) + 1)
+        else:
+            times_s = end_s - period_s * np.arange(len(rows))[::-1]
+        if self._after_gap and self._last_time_s is not None:
+            later = times_s > self._last_time_s
+            if not later.any():
+                self._held.clear()
+                return []
+            rows, times_s = rows[later], times_s[later]
+            lost += max(0, round((times_s[0] - self._last_time_s) / period_s) - 1)
+        timed = Timed(rows, times_s, self._after_gap, lost)
+        self._held.clear()
+        self._settled, self._after_gap, self._last_time_s = True, False, float(times_s[-1])
+        return [timed]

@@ -1,0 +1,1 @@
+"""Stand-ins for amplifiers, which play a recording or the simulated person."""

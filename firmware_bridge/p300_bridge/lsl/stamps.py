@@ -1,0 +1,168 @@
+"""From the stamps that LSL senders really give to even sample times. Nothing here reads a clock.
+
+Evenly spaced stamps are kept exactly, however far ahead of the clock they run, so that markers stamped
+the same way stay on their samples. Uneven ones are replaced by a robust line through the recent ones.
+"""
+
+import logging
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from p300_bridge.gaps import LONGEST_BRIDGE_S, bridge
+from p300_bridge.source import Chunk
+
+log = logging.getLogger(__name__)
+
+_LUMP = 0.1  # stamps closer than this many periods were all taken when a lump arrived
+_LONGEST_LUMP_S = 2.0
+_JITTER_S = 0.25  # uneven stamps may stray this far before it counts as a gap
+_RECENT_S = 3.0
+_HISTORY_S = 12.0
+_FURTHEST_BEHIND_S, _FURTHEST_AHEAD_S = 120.0, 86_400.0
+_LONGEST_OVERLAP_S = 2.0
+
+
+def is_on_our_clock(ahead_s: float) -> bool:
+    """Whether a stamp this far ahead of now is believable. A player may be well ahead of real time."""
+    return -_FURTHEST_BEHIND_S < ahead_s < _FURTHEST_AHEAD_S
+
+
+@dataclass
+class Shift:
+    """How the EEG's stamps had to be moved. Markers that share its clock must move with them."""
+
+    seconds: float = 0.0
+    lead_s: float = 0.0  # of the newest sample over the clock
+
+
+class StampClock:
+    """Turns stamped samples, in any chunking, into chunks."""
+
+    def __init__(self, rate_hz: float, name: str, shift: Shift | None = None) -> None:
+        self._rate_hz, self._name = rate_hz, name
+        self._shift = shift or Shift()
+        self._waiting: tuple[np.ndarray, np.ndarray] | None = None
+        self._stamps_s = np.empty(0)  # the recent ones since the last gap
+        self._uneven = np.empty(0, bool)  # for each, whether it was off the grid
+        self._last_row = np.empty(0)
+        self._last_time_s = -np.inf
+        self._after_gap = False
+        self._warned_of_rate = False
+
+    def feed(self, samples_uv: np.ndarray, stamps_s: np.ndarray, now_s: float) -> list[Chunk]:
+        """Take (samples, channels) microvolts and their (samples,) stamps, which arrived at `now_s`."""
+        valid = np.abs(stamps_s) < 1e15  # and so not NaN
+        samples_uv, stamps_s = self._spread_lumps(samples_uv[valid], stamps_s[valid])
+        if not len(stamps_s):
+            return []
+        before_s = self._stamps_s[-1] if len(self._stamps_s) else stamps_s[0] - 1 / self._rate_hz
+        steps = np.diff(stamps_s, prepend=before_s) * self._rate_hz
+        whole = np.rint(steps)
+        uneven = (whole < 1) | (np.abs(steps - whole) > 0.04 + 0.01 * whole)
+        small = np.abs(steps - 1) <= _JITTER_S * self._rate_hz
+        jittery = self._uneven[-round(_RECENT_S * self._rate_hz) :].sum() + (uneven & small).sum() > 1
+        breaks = ~small if jittery else ~small | (whole - 1 > LONGEST_BRIDGE_S * self._rate_hz)
+        breaks[0] |= not len(self._stamps_s)
+        counts = np.where(breaks | jittery, 1, np.maximum(whole, 1)).astype(int)
+        chunks = []
+        for start, stop in pairwise(sorted({0, *np.flatnonzero(breaks), len(steps)})):
+            if breaks[start]:
+                self._start_again(stamps_s[start], stamps_s[stop - 1], steps[start] < 0, now_s)
+            part = slice(start, stop)
+            rows = np.column_stack((samples_uv[part], stamps_s[part]))
+            rows = bridge(self._last_row if len(self._stamps_s) else rows[0], rows, counts[part])
+            self._remember(rows, (uneven & small)[part])
+            chunks += self._emit(rows, jittery, len(rows) - (stop - start))
+        if chunks:
+            self._shift.lead_s = self._last_time_s - now_s
+        return chunks
+
+    def _spread_lumps(self, samples_uv: np.ndarray, stamps_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Date the samples of each lump back from its last one, keeping a lump that may be unfinished."""
+        if self._waiting:
+            samples_uv = np.concatenate((self._waiting[0], samples_uv))
+            stamps_s = np.concatenate((self._waiting[1], stamps_s))
+        if not len(stamps_s):
+            return samples_uv, stamps_s
+        steps = np.diff(stamps_s, prepend=self._stamps_s[-1] if len(self._stamps_s) else -np.inf)
+        steps *= self._rate_hz
+        ends = np.flatnonzero(np.abs(steps[1:]) >= _LUMP)
+        done = ends[-1] + 1 if len(ends) else 0
+        if abs(steps[-1] - 1) < 0.05 or len(stamps_s) - done > _LONGEST_LUMP_S * self._rate_hz:
+            ends, done = np.append(ends, len(stamps_s) - 1), len(stamps_s)
+        self._waiting = (samples_uv[done:], stamps_s[done:]) if done < len(stamps_s) else None
+        rows = np.arange(done)
+        last = ends[np.searchsorted(ends, rows)]
+        return samples_uv[:done], stamps_s[last] - (last - rows) / self._rate_hz
+
+    def _start_again(self, first_s: float, newest_s: float, jumped_back: bool, now_s: float) -> None:
+        is_first = not len(self._stamps_s)
+        self._stamps_s, self._after_gap = np.empty(0), not is_first
+        if jumped_back:
+            log.warning(
+                "The time stamps of %s jumped back. If this recurs, restart the program that sends it.",
+                self._name,
+            )
+        if abs(newest_s - now_s) < _LONGEST_OVERLAP_S and first_s > self._last_time_s - _LONGEST_OVERLAP_S:
+            self._shift.seconds = 0.0
+        elif jumped_back or not is_on_our_clock(first_s + self._shift.seconds - now_s):
+            self._shift.seconds = max(now_s - newest_s, self._last_time_s + 1 / self._rate_hz - first_s)
+            if not jumped_back:
+                log.warning(
+                    "The time stamps of %s are on another clock, %.0f s from LSL's, and are timed by their "
+                    "first arrival. For exact timing, have the sender use LSL's local_clock().",
+                    self._name,
+                    newest_s - now_s,
+                )
+        elif is_first and now_s - newest_s > _LONGEST_OVERLAP_S:
+            log.warning(
+                "The time stamps of %s are %.0f s old. Only markers stamped the same way will line up.",
+                self._name,
+                now_s - newest_s,
+            )
+
+    def _remember(self, rows: np.ndarray, uneven: np.ndarray) -> None:
+        kept = round(_HISTORY_S * self._rate_hz)
+        self._stamps_s = np.concatenate((self._stamps_s[-kept:], rows[:, -1]))
+        self._uneven = np.concatenate((self._uneven[-kept:], uneven))
+        self._last_row = rows[-1]
+
+    def _line(self, count: int) -> tuple[np.ndarray, float]:
+        """The fitted times of the newest `count` samples, and the period."""
+        period_s = 1 / self._rate_hz
+        half = len(self._stamps_s) // 2
+        thinned = max(1, half // 200)
+        if half > self._rate_hz / 2:
+            spans_s = self._stamps_s[-half::thinned] - self._stamps_s[-2 * half : -half : thinned]
+            period_s = max(float(np.median(spans_s)) / half, _LUMP * period_s)
+        if half > 4 * self._rate_hz and abs(period_s * self._rate_hz - 1) > 0.05 and not self._warned_of_rate:
+            self._warned_of_rate = True
+            log.warning(
+                "%s says that it runs at %g Hz, and its time stamps say %.0f Hz. Check the sender.",
+                *(self._name, self._rate_hz, 1 / period_s),
+            )
+        ages = np.arange(0, min(len(self._stamps_s), max(count, round(2 * self._rate_hz))), thinned)
+        newest_s = np.median(self._stamps_s[-1 - ages] + ages * period_s)
+        return newest_s - period_s * np.arange(count)[::-1], period_s
+
+    def _emit(self, rows: np.ndarray, jittery: bool, lost: int) -> list[Chunk]:
+        times_s, period_s = self._line(len(rows)) if jittery else (rows[:, -1], 1 / self._rate_hz)
+        times_s = times_s + self._shift.seconds
+        if self._after_gap:
+            later = times_s > self._last_time_s
+            if not later.any():
+                return []
+            rows, times_s = rows[later], times_s[later]
+            lost += max(0, round((times_s[0] - self._last_time_s) * self._rate_hz) - 1)
+        if np.diff(times_s, prepend=self._last_time_s).min() < period_s / 2:
+            ramp_s = period_s / 2 * np.arange(1, len(rows) + 1)
+            times_s = np.maximum.accumulate(np.maximum(times_s - ramp_s, self._last_time_s)) + ramp_s
+        chunk = Chunk(rows[:, :-1].copy(), times_s, self._after_gap, lost)
+        self._after_gap, self._last_time_s = False, float(times_s[-1])
+        return [chunk]
+
+
+# The stamps of markers may share whatever is wrong with the EEG's, and their inlet is another object.
+EEG_SHIFT = Shift()
