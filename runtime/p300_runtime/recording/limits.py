@@ -12,9 +12,6 @@ MAX_EVENTS = 2_000_000
 MAX_CHANNELS = 1024  # of every kind, in a file
 MAX_RATE_HZ = 100_000
 
-SPELLING_CHANNELS = (4, 64)
-SPELLING_RATE_HZ = (125, 2048)
-
 
 def check_size(path: Path, size_bytes: int, limit_bytes: int) -> None:
     if size_bytes > limit_bytes:

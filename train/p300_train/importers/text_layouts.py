@@ -1,0 +1,218 @@
+"""Which column is which, in the text files of each acquisition program."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from p300_runtime.channels import electrode, generic_names, is_eeg
+from p300_train.importers.table import Table, to_number
+
+_UNICORN = ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
+_MUSE = ("TP9", "AF7", "AF8", "TP10")
+_MARKER_NAME = r"(marker|trigger|trig|trg|stim|stimulus|event|status|label)s?( ?(channel|value|code|id|0|1))?"
+
+# BrainFlow's files do not name their board. By the number of columns: how many of them after the counter
+# are EEG, and the rates of the boards that have this layout.
+_BRAINFLOW = {
+    7: (4, (256, 250)),
+    8: (4, (256, 250)),
+    11: (8, (250,)),
+    12: (8, (256, 250)),
+    13: (8, (125, 500)),
+    14: (8, (512, 2000)),
+    15: (4, (200,)),
+    24: (8, (250, 500, 1000, 2000)),
+    32: (16, (125, 250, 500, 1000)),
+    35: (32, (512,)),
+    36: (32, (250,)),
+    38: (32, (500, 1000, 2000)),
+    70: (64, (500, 1000, 2000)),
+}
+
+
+@dataclass(frozen=True)
+class Layout:
+    format: str
+    signals: Mapping[int, str]  # the names of the columns that may be EEG
+    rates_hz: tuple[float, ...] = ()  # one if it is stated; the time stamps choose among several
+    time: int | None = None
+    time_unit_s: float | None = None  # None where the stamps must tell
+    counter: int | None = None
+    markers: tuple[int, ...] = ()  # a column of codes, or OpenViBE's codes and dates
+    pins: Mapping[int, str] = field(default_factory=dict)  # digital inputs
+    warnings: tuple[str, ...] = ()
+
+
+def find_layout(table: Table) -> Layout:
+    for layout in (_openbci_gui, _openvibe, _unicorn, _brainflow, _muse):
+        if found := layout(table):
+            return found
+    return _any_table(table)
+
+
+def _column(table: Table, pattern: str) -> int | None:
+    names = (name.replace("_", " ") for name in table.names)
+    return next(
+        (index for index, name in enumerate(names) if re.fullmatch(pattern, name, re.IGNORECASE)), None
+    )
+
+
+def _marker_column(table: Table) -> tuple[int, ...]:
+    column = _column(table, _MARKER_NAME)
+    return () if column is None else (column,)
+
+
+def _stated(table: Table, what: str) -> float | None:
+    found = re.search(rf"(?i){what}[ \"]*[=:,;\t][ \"]*(\d{{1,6}}(?:[.,]\d+)?)", table.preamble)
+    return to_number(found[1]) if found else None
+
+
+def _stated_rates(table: Table) -> tuple[float, ...]:
+    rate_hz = _stated(table, r"(?:sampl(?:e|ing)[ _]?(?:rate|frequency)|\bfs|\bsrate)(?: ?\(hz\))?")
+    return (rate_hz,) if rate_hz else ()
+
+
+def _is_clock(table: Table, column: int, unit_s: float = 1.0) -> bool:
+    """Whether the column holds times since 1970."""
+    return bool(1e9 < table.first_values(column)[-1 if len(table.first_rows) < 3 else -2] * unit_s < 4e9)
+
+
+def _numbered(first: int, count: int) -> dict[int, str]:
+    return dict(enumerate(generic_names(count), first))
+
+
+def _cyton_pins(table: Table, count: int) -> dict[int, str]:
+    """The same columns hold the accelerometer's bytes after stop byte 192, and analog readings' after 193."""
+    pins = {count + 5: "D11", count + 6: "D12", count + 7: "D13", count + 8: "D17", count + 10: "D18"}
+    is_digital = table.width > count + 10 and 193 in table.first_values(count + 4)
+    return pins if is_digital else {}
+
+
+def _openbci_gui(table: Table) -> Layout | None:
+    exg = [index for index, name in enumerate(table.names) if re.fullmatch(r"(?i)exg channel \d+", name)]
+    if not exg and not re.search(r"(?i)%\s*openbci raw", table.preamble):
+        return None
+    rates_hz = _stated_rates(table)
+    if exg:  # version 5 and later, whose marker was called "Other" at first
+        time = _column(table, "timestamp")
+        after = (
+            ()
+            if time is None or table.names[time + 1 : time + 2] in ((), ("Timestamp (Formatted)",))
+            else (time + 1,)
+        )
+        markers = _marker_column(table) or tuple(c for c in after if "format" not in table.names[c].lower())
+        signals = dict(zip(exg, generic_names(len(exg)), strict=True))
+        pins = _cyton_pins(table, len(exg))
+        return Layout(
+            "OpenBCI GUI", signals, rates_hz, time, 1.0, _column(table, "sample index"), markers, pins
+        )
+    # The counter, the EEG, three or more auxiliary values, and in later versions the time, once or twice.
+    fitting = next(
+        (count for count in (16, 8, 4) if count < table.width and table.width - count != 2), table.width - 1
+    )
+    count = min(int(_stated(table, "number of channels") or fitting), table.width - 1)
+    time = table.width - 1 if _is_clock(table, table.width - 1, 0.001) else None
+    return Layout("OpenBCI GUI", _numbered(1, count), rates_hz, time, 0.001, counter=0)
+
+
+def _openvibe(table: Table) -> Layout | None:
+    stated = re.fullmatch(r"(?i)time ?: ?(\d{1,6}(?:[.,]\d+)?) ?hz", table.names[0]) if table.names else None
+    old_rate = _column(table, "sampling rate")
+    if stated:
+        code, date = _column(table, "event id"), _column(table, "event date")
+        markers = () if code is None or date is None else (code, date)
+        rate_hz = to_number(stated[1])
+    elif old_rate is not None and _column(table, r"time \(s\)") == 0:
+        markers, rate_hz = (), float(table.first_values(old_rate)[0])
+    else:
+        return None
+    signals = {index: name or f"EEG{index}" for index, name in enumerate(table.names) if _is_signal(name)}
+    return Layout("OpenViBE CSV", signals, (rate_hz,) * (rate_hz > 0), 0, 1.0, markers=markers)
+
+
+def _is_signal(name: str) -> bool:
+    """An auxiliary input is not EEG, but the user may know that it is an electrode."""
+    return (is_eeg(name) and not re.match(r"(?i)sampling|unnamed", name)) or "aux" in name.lower()
+
+
+def _unicorn(table: Table) -> Layout | None:
+    signals = dict(enumerate(_UNICORN))
+    if not table.names:
+        if (
+            not 17 <= table.width <= 19
+            or len(table.first_rows) < 3
+            or np.median(np.diff(table.first_values(15))) != 1
+        ):
+            return None
+        if table.width == 19 and _is_clock(table, 17):
+            return Layout("BrainFlow", signals, (250,), 17, 1.0, 15, (18,))
+        return Layout(
+            "Unicorn Recorder", signals, (250,), counter=15, markers=(table.width - 1,) * (table.width > 17)
+        )
+    named = [name.lower() for name in table.names if is_eeg(name)]
+    if named != [f"eeg {number}" for number in range(1, 9)] or table.names[0].lower() != "eeg 1":
+        return None
+    layout = Layout(
+        "Unicorn Recorder",
+        signals,
+        (250,),
+        counter=_column(table, "counter|cnt"),
+        markers=_marker_column(table),
+    )
+    if _column(table, r"(accelerometer|acc|battery|validation|valid)\b.*") is not None:
+        return layout
+    if _column(table, "time.*") is not None or _stated_rates(table):
+        return None
+    warning = (
+        "By its column names it is taken for a Unicorn's, at 250 Hz. "
+        "If it is not, use convert --rate and --channels."
+    )
+    return replace(layout, warnings=(warning,))
+
+
+def _brainflow(table: Table) -> Layout | None:
+    """The counter comes first, and the time and the marker last; pandas may have added its index."""
+    first = int(table.names[:2] == ("", "EEG1"))
+    time = table.width - 2
+    if (table.names and not first) or table.width < 5 or not _is_clock(table, time):
+        return None
+    count, rates_hz = _BRAINFLOW.get(table.width - first, (table.width - first - 3, ()))
+    warnings: tuple[str, ...] = ()
+    if not rates_hz or table.width - first in (11, 12):
+        warnings = (
+            "Its board is not known for sure. "
+            f"Columns 2 to {count + 1} are taken for EEG; see convert --channels.",
+        )
+    signals = _numbered(first + 1, count)
+    pins = _cyton_pins(table, count) if table.width in (24, 32) and not first else {}
+    return Layout("BrainFlow", signals, rates_hz, time, 1.0, first, (time + 1,), pins, warnings)
+
+
+def _muse(table: Table) -> Layout | None:
+    if _column(table, "timestamps") is None or not {name.lower() for name in _MUSE} <= set(
+        map(electrode, table.names)
+    ):
+        return None
+    # muse-lsl has been seen to add the marker column, without a name, only once markers came.
+    markers = _marker_column(table) or (table.width,)
+    return replace(_any_table(table), format="muse-lsl", rates_hz=(256,), time_unit_s=None, markers=markers)
+
+
+def _any_table(table: Table) -> Layout:
+    if not table.names:
+        return Layout("table without names", _numbered(0, table.width), _stated_rates(table))
+    time = _column(
+        table, r"(?:t|(?:unix |lsl )?time ?(?:stamp)?s?|seconds|secs?)(?: ?[(\[]?(?:m?s|sec|seconds)[)\]]?)?"
+    )
+    is_ms = time is not None and re.search(r"(?i)[ _(\[]ms\b", table.names[time].replace("_", " "))
+    signals = {
+        index: name
+        for index, name in enumerate(table.names)
+        if name and index != time and _is_signal(name) and not np.isnan(table.first_values(index)).all()
+    }
+    counter = _column(table, r"counter|sample (index|number)|pack(et|age)( ?(num|number|counter))?")
+    return Layout(
+        "table", signals, _stated_rates(table), time, 0.001 if is_ms else None, counter, _marker_column(table)
+    )
