@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from p300_runtime.scorers.covariance import block_toeplitz
+from p300_runtime.scorers.covariance import block_toeplitz, regularized
 from p300_runtime.scorers.linear import clipped
 
 FLAT = 0.1  # RMS, in typical amplitudes; flat and railed channels filter to nothing
@@ -13,7 +13,7 @@ CACHED = 16
 class Repairer:
     def __init__(self, background: np.ndarray) -> None:
         """`background` is the epochs' covariance at each lag: (samples, channels, channels)."""
-        self._background = background
+        self._background = regularized(background)
         self._predictors: dict[tuple[int, bytes], np.ndarray] = {}
 
     def repair(self, epoch: np.ndarray) -> np.ndarray | None:

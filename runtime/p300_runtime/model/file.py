@@ -29,12 +29,11 @@ def save_model(model: Model, path: Path) -> None:
     members = {"signal.npz": pack_arrays({name: getattr(model, name) for name in ARRAYS})}
     if model.parameters:
         members["parameters.npz"] = pack_arrays(model.parameters)
-    stages = []
-    for number, stage in enumerate(model.stages):
-        names = [f"stage{number}/{k}_{KINDS[type(scorer)]}" for k, scorer in enumerate(stage.scorers)]
-        for name, scorer in zip(names, stage.scorers, strict=True):
-            members |= _scorer_members(name, scorer)
-        stages.append({**vars(stage), "scorers": names})
+    scorers = {id(scorer): scorer for stage in model.stages for scorer in stage.scorers}  # stages share some
+    names = {key: f"scorer{k}_{KINDS[type(scorer)]}" for k, (key, scorer) in enumerate(scorers.items())}
+    for key, scorer in scorers.items():
+        members |= _scorer_members(names[key], scorer)
+    stages = [{**vars(stage), "scorers": [names[id(s)] for s in stage.scorers]} for stage in model.stages]
     manifest = {
         **_facts(model),
         "coefficients": {"post_shift": POST_SHIFT, "q31": design_q31(model.filter, model.rate_hz).tolist()},
@@ -126,10 +125,12 @@ def _scorer(name: str, members: dict[str, bytes]) -> Scorer:
 
 
 def _model(manifest: dict[str, Any], members: dict[str, bytes]) -> Model:
+    names = {name for stage in manifest["stages"] for name in stage["scorers"]}
+    scorers = {name: _scorer(name, members) for name in names}
     stages = [
         Stage(
             samples=int(stage["samples"]),
-            scorers=tuple(_scorer(name, members) for name in stage["scorers"]),
+            scorers=tuple(scorers[name] for name in stage["scorers"]),
             weights=tuple(map(float, stage["weights"])),
             bias=float(stage["bias"]),
             separation=float(stage["separation"]),

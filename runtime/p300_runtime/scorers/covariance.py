@@ -15,16 +15,6 @@ def whitener(covariance: np.ndarray) -> np.ndarray:
     return matrix_function(covariance, lambda values: values**-0.5)
 
 
-def shrunk_covariance(centred: np.ndarray) -> np.ndarray:
-    """Ledoit and Wolf's estimate from (observations, features), never singular."""
-    count, size = centred.shape
-    covariance = centred.T @ centred / count
-    target = max(np.trace(covariance) / size, 1e-9) * np.eye(size)
-    error = (np.mean(np.sum(centred**2, axis=1) ** 2) - np.sum(covariance**2)) / count
-    shrinkage = np.clip(error / max(np.sum((covariance - target) ** 2), 1e-18), 1e-4, 1)
-    return (1 - shrinkage) * covariance + shrinkage * target
-
-
 def lagged_covariance(centred: np.ndarray) -> np.ndarray:
     """The channels' covariance at each time lag, tapered: (epochs, samples, channels) to (lags, ch, ch).
 
@@ -32,8 +22,19 @@ def lagged_covariance(centred: np.ndarray) -> np.ndarray:
     estimate (Sosulski and Tangermann 2022).
     """
     count, samples, channels = centred.shape
-    blocks = shrunk_covariance(centred.reshape(count, -1)).reshape(samples, channels, samples, channels)
+    flat = centred.reshape(count, -1)
+    blocks = (flat.T @ flat / count).reshape(samples, channels, samples, channels)
     return np.array([np.trace(blocks, lag, axis1=0, axis2=2) for lag in range(samples)]) / samples
+
+
+def regularized(lags: np.ndarray) -> np.ndarray:
+    """`lagged_covariance` shrunk towards one spectrum for all sources, with a floor in every direction."""
+    channels = lags.shape[1]
+    spatial = lags[0] + (0.02 * np.trace(lags[0]) / channels + 1e-9) * np.eye(channels)
+    correlation = np.einsum("lij,ij->l", lags, np.linalg.inv(spatial)) / channels
+    shrunk = 0.8 * lags + 0.2 * correlation[:, None, None] * spatial
+    shrunk[0] += 0.12 * spatial
+    return shrunk
 
 
 def block_toeplitz(lags: np.ndarray) -> np.ndarray:

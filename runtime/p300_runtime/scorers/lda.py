@@ -1,12 +1,22 @@
-"""Block-Toeplitz linear discriminant analysis that distrusts unusual epochs."""
+"""Block-Toeplitz linear discriminant analysis, made robust, for a response whose latency varies.
 
-from dataclasses import dataclass
+The epoch is whitened sample by sample, so its first samples can be scored before the rest arrive.
+The score is the likelihood ratio of "the response, at one of several latencies" to "no response".
+"""
+
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from p300_runtime.scorers.covariance import block_toeplitz, lagged_covariance, whitener
+from p300_runtime.scorers.covariance import block_toeplitz, lagged_covariance, regularized, whitener
 from p300_runtime.scorers.linear import clipped
+
+LATENCIES = np.linspace(-2.2, 2.2, 7)  # in standard deviations
+LOG_PRIOR = -(LATENCIES**2) / 2 - np.logaddexp.reduce(-(LATENCIES**2) / 2)
+JITTER = (0.01, 0.045)  # that deviation at the epoch's start and end, as a share of its length
+USUAL = 0.2  # how far the noise is taken to be as in calibration, whatever this epoch looks like
+OWN = 0.2  # how far its spatial pattern is taken from this epoch
 
 
 @dataclass(frozen=True)
@@ -14,31 +24,61 @@ class Lda:
     means: np.ndarray  # (2, samples, channels): non-target, target
     counts: np.ndarray  # (2,): epochs behind each mean
     lags: np.ndarray  # (samples, channels, channels): the background's covariance at each lag
-    typical: np.ndarray  # (): the median squared Mahalanobis distance
+    typical: np.ndarray  # (): the median epoch's mean square, once whitened
 
     def score(self, epochs: np.ndarray) -> np.ndarray:
-        centred = clipped(epochs).reshape(len(epochs), -1) - self._centre
-        return (centred @ self._weights) * _trust(self._distances(centred) / self.typical)
+        """Also takes epochs that lack their last samples."""
+        count, samples, channels = epochs.shape
+        white = self._whitened(epochs)
+        responses, energies = self._responses(samples)
+        # A blink or a loose electrode is loud in one direction, and only that one is then distrusted.
+        spread = white.swapaxes(1, 2) @ white * (1 / (samples * float(self.typical)))
+        diagonal = spread.reshape(count, -1)[:, :: channels + 1]
+        level = USUAL + (1 - USUAL) / channels * np.add.reduce(diagonal, axis=1, keepdims=True)
+        diagonal += (1 - OWN) / OWN * level
+        trust = np.linalg.inv(spread) / OWN
+        ratios = (white @ trust).reshape(count, -1) @ responses - trust.reshape(count, -1) @ energies
+        return np.logaddexp.reduce(ratios + LOG_PRIOR, axis=1)
 
-    def _distances(self, centred: np.ndarray) -> np.ndarray:
-        return np.add.reduce((centred @ self._precision) * centred, axis=1)
+    def loudness(self, epochs: np.ndarray) -> np.ndarray:
+        """Each epoch's mean square once whitened, over the median one's in calibration."""
+        return np.mean(self._whitened(epochs) ** 2, axis=(1, 2)) / self.typical
+
+    def _whitened(self, epochs: np.ndarray) -> np.ndarray:
+        count, samples, channels = epochs.shape
+        centred = (clipped(epochs) - self.means[0, :samples]).reshape(count, -1)
+        return (centred @ self._whitener[: samples * channels, : samples * channels]).reshape(epochs.shape)
 
     @cached_property
-    def _centre(self) -> np.ndarray:
-        return self.means.mean(axis=0).ravel()
+    def _covariance(self) -> np.ndarray:
+        return block_toeplitz(regularized(self.lags))
 
     @cached_property
-    def _precision(self) -> np.ndarray:
-        return np.linalg.inv(block_toeplitz(self.lags))
+    def _whitener(self) -> np.ndarray:
+        """Upper triangular, so that no whitened sample depends on a later one."""
+        return np.linalg.inv(np.linalg.cholesky(self._covariance)).T
 
     @cached_property
-    def _weights(self) -> np.ndarray:
-        white = whitener(self.lags[0])
-        left, values, right = np.linalg.svd((self.means[1] - self.means[0]) @ white, full_matrices=False)
-        # The response has few sources, so the small singular values are mostly noise.
-        noise = len(self.lags) * np.sum(1 / self.counts)
-        values *= values**2 / (values**2 + 2 * noise)
-        return self._precision @ ((left * values) @ right @ np.linalg.inv(white)).ravel()
+    def _shifted(self) -> np.ndarray:
+        """The whitened response at each latency: (latencies, samples, channels)."""
+        response = _denoised(self.means[1] - self.means[0], self._covariance, float(np.sum(1 / self.counts)))
+        times = np.arange(len(response))[:, None]
+        jitter = len(response) * np.linspace(*JITTER, len(response))[:, None]
+        shifted = np.sinc(times - times.T - LATENCIES[:, None, None] * jitter) @ response
+        return (shifted.reshape(len(LATENCIES), -1) @ self._whitener).reshape(shifted.shape)
+
+    @cached_property
+    def _by_length(self) -> dict[int, tuple[np.ndarray, np.ndarray]]:
+        return {}
+
+    def _responses(self, samples: int) -> tuple[np.ndarray, np.ndarray]:
+        """The first samples of each shifted response, and half its spatial energy, as columns."""
+        if samples not in self._by_length:
+            shifted = self._shifted[:, :samples]
+            parts = shifted, shifted.swapaxes(1, 2) @ shifted / 2
+            responses, energies = (np.ascontiguousarray(p.reshape(len(p), -1).T) for p in parts)
+            self._by_length[samples] = responses, energies
+        return self._by_length[samples]
 
 
 def fit_lda(epochs: np.ndarray, labels: np.ndarray) -> Lda:
@@ -49,12 +89,31 @@ def fit_lda(epochs: np.ndarray, labels: np.ndarray) -> Lda:
         means = np.array([np.average(epochs[of], axis=0, weights=trust[of]) for of in (~labels, labels)])
         lags = lagged_covariance((epochs - means[labels.astype(int)]) * np.sqrt(trust)[:, None, None])
         lda = Lda(means, counts, lags, np.array(1.0))
-        distances = lda._distances(epochs.reshape(len(epochs), -1) - lda._centre)
-        typical = np.array(max(np.median(distances), 1e-9))
-        trust = _trust(distances / typical)
-    return Lda(means, counts, lags, typical)
+        loudness = lda.loudness(epochs)
+        typical = max(float(np.median(loudness)), 1e-9)
+        trust = trust_in(loudness / typical)
+    return replace(lda, typical=np.array(typical))
 
 
-def _trust(strangeness: np.ndarray) -> np.ndarray:
-    """The weight that Student's t gives an epoch this many times further out than the median one."""
-    return 1 / (0.3 + 0.7 * strangeness)
+def trust_in(loudness: np.ndarray) -> np.ndarray:
+    """The weight that Student's t gives an epoch this many times louder than the median one."""
+    return 1 / (USUAL + (1 - USUAL) * loudness)
+
+
+def _denoised(response: np.ndarray, covariance: np.ndarray, noise: float) -> np.ndarray:
+    """The posterior mean of a (samples, channels) average whose error is `noise` times `covariance`.
+
+    The prior comes from the average itself: smooth, from few sources, and strong only at some times.
+    """
+    samples, channels = response.shape
+    spatial = covariance[:channels, :channels]
+    white = whitener(spatial)
+    left, values, right = np.linalg.svd(response @ white, full_matrices=False)
+    sources = (left * values**3 / (values**2 + samples * noise)) @ right
+    rough = sources @ np.linalg.inv(white)
+    distance = np.subtract.outer(np.arange(samples), np.arange(samples)) ** 2.0
+    window = np.exp(-distance / 8)
+    power = window @ np.sum(sources**2, axis=1) / window.sum(axis=1) + 1e-12
+    temporal = np.exp(-distance / 2) * np.sqrt(np.outer(power, power)) / power.mean()
+    prior = np.kron(temporal, rough.T @ rough / samples + 0.02 * noise * spatial)
+    return (prior @ np.linalg.solve(prior + noise * covariance, response.ravel())).reshape(response.shape)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-CLIP = 4.0  # in typical amplitudes; beyond lie blinks and jolts
+CLIP = 6.0  # in typical amplitudes; beyond lie blinks and jolts
 
 
 def clipped(epochs: np.ndarray) -> np.ndarray:

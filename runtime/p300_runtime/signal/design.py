@@ -19,7 +19,7 @@ class FilterSpec:
     The zeros keep mains from aliasing into the epoch, which is sampled far more slowly.
     """
 
-    low_hz: float = 1.0
+    low_hz: float = 1.5
     high_hz: float = 16.0
     high_pass_order: int = 2  # 1, 2 or 4
     ripple_db: float = 0.0  # Butterworth poles at 0, otherwise Chebyshev I

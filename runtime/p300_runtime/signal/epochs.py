@@ -18,7 +18,7 @@ BACKLOG_S = 0.25  # the most left unfiltered, which bounds the work between a sa
 class EpochSpec:
     """The stretch after a flash, in seconds, so that it means the same at any amplifier's rate."""
 
-    start_s: float = 0.0
+    start_s: float = 0.05
     length_s: float = 0.6
     rate_hz: float = 40.0
 
