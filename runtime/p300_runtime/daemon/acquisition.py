@@ -1,0 +1,131 @@
+"""The thread that keeps an amplifier connected and hands its samples to the loop."""
+
+import asyncio
+import heapq
+import logging
+import queue
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import Any, Protocol
+
+from p300_bridge.errors import UserError
+from p300_bridge.source import Chunk, Signal, Source, SourceUnavailable
+
+log = logging.getLogger(__name__)
+
+RETRY_S = 0.5
+REST_S = 0.1  # between reads while no epoch is due: each read costs the same, however little it brings
+STUCK_S = 30.0
+_READ_S = 0.2
+_BACKLOG_SAMPLES = 256
+_MOST_IN_FLIGHT = 32  # chunks; a faster sender waits in its own buffers
+
+
+class Receiver(Protocol):
+    """Called on the loop."""
+
+    def opened(self, signal: Signal) -> None: ...
+
+    def received(self, chunk: Chunk, arrival_s: float) -> None: ...
+
+    def lost(self, message: str) -> None: ...
+
+
+class Acquisition:
+    def __init__(self, source: Source, receiver: Receiver, after: "Acquisition | None" = None) -> None:
+        """Starts at once, or as soon as `after` has let go of what may be the same port."""
+        self.source = source
+        self._receiver, self._loop = receiver, asyncio.get_running_loop()
+        self._due_s: list[float] = []
+        self._due_lock = threading.Lock()
+        self._room = threading.Semaphore(_MOST_IN_FLIGHT)
+        self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = queue.SimpleQueue()
+        self._stopped = False
+        self._beat_s = time.monotonic()
+        self._thread = threading.Thread(target=self._run, args=([after],), name="acquisition", daemon=True)
+        self._thread.start()
+
+    @property
+    def is_alive(self) -> bool:
+        return self._thread.is_alive() and time.monotonic() - self._beat_s < STUCK_S
+
+    def hurry_at(self, time_s: float) -> None:
+        """Hand over the sample of this time the moment that it arrives."""
+        with self._due_lock:
+            if len(self._due_s) < 1000:
+                heapq.heappush(self._due_s, time_s)
+
+    def borrow(self, job: Callable[[], Any]) -> "asyncio.Future[Any]":
+        """Close the source, run `job` on its thread, and connect again."""
+        future: Future[Any] = Future()
+        self._jobs.put((job, future))
+        return asyncio.wrap_future(future)
+
+    def stop(self) -> None:
+        """Nothing reaches the receiver after this."""
+        self._stopped = True
+
+    def join(self, timeout_s: float) -> None:
+        self._thread.join(timeout_s)
+
+    def _run(self, earlier: "list[Acquisition | None]") -> None:
+        if previous := earlier.pop():
+            previous.join(STUCK_S / 2)
+        del previous
+        while not self._stopped:
+            self._beat_s = time.monotonic()
+            try:
+                self._stream()
+            except (SourceUnavailable, UserError) as problem:
+                self._post(self._receiver.lost, str(problem))
+            except Exception as error:  # a driver's fault must not end the daemon
+                log.debug("The amplifier's driver failed.", exc_info=True)
+                self._post(self._receiver.lost, f"The amplifier's driver failed ({error!r}). Trying again.")
+            with suppress(Exception):
+                self.source.close()
+            self._do_jobs()
+            if not self._stopped:
+                time.sleep(RETRY_S)
+
+    def _stream(self) -> None:
+        self._post(self._receiver.opened, self.source.open())
+        while not self._stopped and self._jobs.empty():
+            chunk = self.source.read(_READ_S)
+            self._beat_s = time.monotonic()
+            if chunk is not None:
+                self._post(self._receiver.received, chunk, self._beat_s)
+                self._rest(chunk)
+
+    def _rest(self, chunk: Chunk) -> None:
+        newest_s, now_s = float(chunk.times_s[-1]), time.monotonic()
+        with self._due_lock:
+            while self._due_s and self._due_s[0] <= newest_s:
+                heapq.heappop(self._due_s)
+            rest_s = min(REST_S, self._due_s[0] - now_s) if self._due_s else REST_S
+        may_be_behind = len(chunk.times_s) >= _BACKLOG_SAMPLES or now_s - newest_s > 2 * REST_S
+        if rest_s > 0 and not may_be_behind:
+            time.sleep(rest_s)
+
+    def _do_jobs(self) -> None:
+        while not self._jobs.empty():
+            job, future = self._jobs.get()
+            if future.set_running_or_notify_cancel():
+                try:
+                    future.set_result(job())
+                except Exception as error:
+                    future.set_exception(error)
+
+    def _post(self, callback: Callable[..., None], *arguments: object) -> None:
+        while not self._room.acquire(timeout=_READ_S):
+            if self._stopped:
+                return
+        with suppress(RuntimeError):  # the loop has closed
+            self._loop.call_soon_threadsafe(self._deliver, callback, arguments)
+
+    def _deliver(self, callback: Callable[..., None], arguments: tuple[object, ...]) -> None:
+        self._room.release()
+        if not self._stopped:
+            callback(*arguments)
