@@ -62,20 +62,21 @@ def match_channels(wanted: Sequence[str], offered: Sequence[str]) -> list[int]:
             _only_index(name, key, offered, offered_keys)
             for name, key in zip(wanted, wanted_keys, strict=True)
         ]
-    if not (are_generic(wanted) or are_generic(offered)):
+    eeg = [index for index, name in enumerate(offered) if is_eeg(name)]
+    sides_without_names = are_generic(wanted) + are_generic([offered[index] for index in eeg])
+    if not sides_without_names:
         raise UserError(
             f"The channels differ. Needed but missing: {', '.join(missing)}. "
             f"Present but not needed: {', '.join(extra) or 'none'}. "
             "Use the same electrodes as in the calibration, or calibrate again with these."
         )
-    eeg = [index for index, name in enumerate(offered) if is_eeg(name)]
     if len(eeg) != len(wanted):
         raise UserError(
             f"{len(wanted)} channels are needed ({', '.join(wanted)}) and there are {len(eeg)} "
             f"({', '.join(offered[index] for index in eeg)}). Channels without names are matched by order, "
             "so the counts must be equal. Name the channels, or calibrate again with these."
         )
-    if not (are_generic(wanted) and are_generic(offered)):
+    if sides_without_names == 1:
         pairs = ", ".join(f"{offered[index]} as {name}" for index, name in zip(eeg, wanted, strict=True))
         log.info("Channels without names are matched by order: %s.", pairs)
     return eeg

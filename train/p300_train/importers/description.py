@@ -24,7 +24,7 @@ def describe_recording(imported: Imported) -> dict[str, Any]:
         "first_sample_uv": recording.samples_uv[:1].ravel().tolist() if len(recording.samples_uv) else [],
         "parts": list(imported.parts),
         "events": sum(imported.codes.values()),
-        "codes": dict(Counter(imported.codes).most_common()),
+        "codes": dict(sorted(imported.codes.items(), key=lambda item: item[0].zfill(12))),
         "flashes": sum(kinds[kind] for kind in FLASH_KINDS),
         "targets": flash_labels(recording.events).count(True),
         "selections": sum(kinds[kind] for kind in SELECTION_KINDS),

@@ -225,7 +225,7 @@ def _is_cut(cells: list[str], before: list[str], signals: Sequence[int], table: 
 
 def _checked(table: Table, rows: Iterable[Row], needed: int, width: int) -> Iterator[Row]:
     """Rows of exactly `width` cells. A cell too many or too few would put values in the wrong channel."""
-    least = max(needed, min(len(_trimmed(row)) for row in table.first_rows[:3]) - 1)
+    least = max(needed, min(len(_trimmed(row)) for row in table.first_rows[:3]))
     for number, cells in rows:
         if len(cells) != width and not least <= len(_trimmed(cells)) <= width:
             comma = " If its decimals are commas too, save it with semicolons between the cells."

@@ -1,0 +1,174 @@
+import re
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from p300_bridge.errors import UserError
+from p300_train.importers import Options, import_file
+from tests.formats import made_up
+from tests.formats.made_up import COUNT, MARKED, SAMPLES_UV
+
+# The format's name, its rate, its EEG channels, and whether it has markers.
+FILES = {
+    made_up.openbci_2016: ("OpenBCI GUI", 250, 8, False),
+    made_up.openbci_4: ("OpenBCI GUI", 250, 8, False),
+    made_up.openbci_5: ("OpenBCI GUI", 250, 8, True),
+    made_up.brainflow: ("BrainFlow", 250, 8, True),
+    made_up.unicorn: ("Unicorn Recorder", 250, 8, True),
+    made_up.openvibe: ("OpenViBE CSV", 250, 8, True),
+    made_up.openvibe_1: ("OpenViBE CSV", 250, 8, False),
+    made_up.muse: ("muse-lsl", 256, 4, True),
+    made_up.plain_table: ("table", 250, 8, True),
+}
+
+
+def respelt(text, delimiter, cell=str):
+    return "".join(
+        delimiter.join(map(cell, re.split(r", ?|[;\t]", line))) + "\n" for line in text.splitlines()
+    )
+
+
+def comma(cell):
+    return cell.replace(".", ",")
+
+
+AS_SAVED = {
+    "as written": str.encode,
+    "byte-order mark": lambda text: text.encode("utf-8-sig"),
+    "UTF-16": lambda text: text.encode("utf-16"),
+    "Windows code page": lambda text: f"Séance\n{text}".encode("cp1252"),
+    "CRLF": lambda text: text.replace("\n", "\r\n").encode(),
+    "CR": lambda text: text.replace("\n", "\r").encode(),
+    "no last line break": lambda text: text[:-1].encode(),
+    "semicolons and decimal commas": lambda text: respelt(text, ";", comma).encode(),
+    "tabs and decimal commas": lambda text: respelt(text, "\t", comma).encode(),
+    "commas and decimal commas": lambda text: respelt(text, ", ", comma).encode(),
+    "quoted decimal commas": lambda text: respelt(text, ",", lambda cell: f'"{comma(cell)}"').encode(),
+    "quoted rows": lambda text: "".join(f'"{line}"\n' for line in text.splitlines()).encode(),
+    "upper case": lambda text: text.upper().replace("Μ", "U").encode(),
+    "lower case": lambda text: text.lower().encode(),
+    "stray spaces": lambda text: respelt(text, ",", lambda cell: f" {cell} ").encode(),
+    "empty rows": lambda text: text.replace("\n", "\n\n,,,\n").encode(),
+    "empty columns": lambda text: respelt(text, ";").replace("\n", ";;\n").encode(),
+    "title": lambda text: f"Run 2, 2024, by the window\n\n{text}".encode(),
+}
+
+
+@pytest.fixture
+def opened(tmp_path):
+    def opened(content, **options):
+        (tmp_path / "file").write_bytes(content.encode() if isinstance(content, str) else content)
+        return import_file(tmp_path / "file", Options(**options))
+
+    return opened
+
+
+def marked(imported):
+    return [round(event.onset_s * imported.recording.rate_hz) for event in imported.recording.events]
+
+
+def doubts(imported):
+    return " ".join(problem.message for problem in imported.problems if "no flashes" not in problem.message)
+
+
+@pytest.mark.parametrize("save", AS_SAVED.values(), ids=AS_SAVED)
+@pytest.mark.parametrize("make", FILES)
+def test_each_programs_file_gives_the_same_however_it_was_saved(opened, make, save):
+    name, rate_hz, channels, has_markers = FILES[make]
+    imported = opened(save(make()))
+    assert (imported.format, imported.recording.rate_hz, doubts(imported)) == (name, rate_hz, "")
+    np.testing.assert_array_equal(imported.recording.samples_uv[:], SAMPLES_UV[:, :channels])
+    assert marked(imported) == list(MARKED) * has_markers
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.sampled_from(list(FILES)), st.integers(8, 40))
+def test_a_file_cut_off_in_mid_row_loads_and_says_what_was_dropped(opened, make, kept):
+    text = make()
+    imported = opened(text[: text.rindex("\n", 0, -1) + kept])
+    np.testing.assert_array_equal(imported.recording.samples_uv[:], SAMPLES_UV[:-1, : FILES[make][2]])
+    assert "cut off" in doubts(imported)
+
+
+def with_line(text, number, change):
+    lines = text.split("\n")
+    lines[number - 1] = change(lines[number - 1])
+    return "\n".join(lines)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (
+            lambda line: line.replace(";", ";1.234,5;", 1).rpartition(";")[0],
+            "Line 400 .* '1.234,5' in column 2",
+        ),
+        (lambda line: line.replace(".", ","), "Line 400 .* one kind of decimal mark"),
+        (lambda line: line.replace(";", ";#VALUE!", 1), "Line 400 .* '#VALUE!"),
+        (lambda line: line[:30], "Line 400 .* cells, where 18 are expected"),
+        (lambda line: line.partition(";")[2], "Line 400 .* 17 cells, where 18 are expected"),
+        (lambda line: f"1;{line}", "Line 400 .* 19 cells"),
+    ],
+)
+def test_a_row_that_could_be_misread_is_refused_by_its_line(opened, change, message):
+    with pytest.raises(UserError, match=message):
+        opened(with_line(respelt(made_up.unicorn(), ";"), 400, change))
+
+
+def test_commas_for_both_cells_and_decimals_are_refused(opened):
+    with pytest.raises(UserError, match="decimals are commas too"):
+        opened(made_up.unicorn().replace(".", ","))
+
+
+def test_a_missing_value_is_bridged_and_counted(opened):
+    imported = opened(with_line(made_up.unicorn(), 11, lambda line: "NaN," + line.partition(",")[2]))
+    assert imported.recording.samples_uv[9:10][0].tolist() == [SAMPLES_UV[8, 0], *SAMPLES_UV[9, 1:]]
+    assert "1 values are missing" in doubts(imported)
+
+
+def test_a_muse_marker_column_that_lacks_its_name_and_first_rows_is_found(opened):
+    lines = made_up.muse().splitlines()
+    imported = opened("\n".join([line.rpartition(",")[0] for line in lines[:90]] + lines[90:]))
+    assert [event.kind for event in imported.recording.events] == [
+        "nontarget",
+        "target",
+        "nontarget",
+        "nontarget",
+    ]
+
+
+def test_the_cytons_digital_pins_are_markers_only_in_digital_mode(opened):
+    imported = opened(made_up.brainflow().replace("\t192.0\t", "\t193.0\t"))
+    assert imported.codes == {"1": 3, "2": 1, "D13": COUNT // 2}
+
+
+def test_lost_samples_are_counted_and_a_long_loss_is_a_boundary(opened):
+    lines = made_up.openbci_2016().splitlines(keepends=True)
+    imported = opened("".join(lines[:104] + lines[106:244] + lines[294:]))
+    assert "52 samples were lost" in doubts(imported)
+    assert (marked(imported), imported.recording.events[0].kind) == ([238], "boundary")
+
+
+def test_a_rate_that_contradicts_the_time_stamps_is_named_and_can_be_replaced(opened):
+    text = made_up.openbci_5().replace("250 Hz", "125 Hz")
+    assert re.search(r"125 Hz, but the time stamps say 25\d", doubts(opened(text)))
+    mended = opened(text, rate_hz=250)
+    assert (doubts(mended), marked(mended)) == ("", list(MARKED))
+
+
+def test_bare_numbers_need_a_rate_and_their_counter_and_trigger_are_not_eeg(opened):
+    rows = np.column_stack([np.arange(COUNT), SAMPLES_UV, [MARKED.get(i, 0) for i in range(COUNT)]])
+    text = "".join(" ".join(map(str, row)) + "\n" for row in rows.tolist())
+    assert [problem.is_fatal for problem in opened(text).problems if "--rate" in problem.message] == [True]
+    np.testing.assert_array_equal(opened(text, rate_hz=200).recording.samples_uv[:], SAMPLES_UV)
+
+
+def test_brainflow_saved_through_pandas_is_still_brainflow(opened):
+    rows = respelt(made_up.brainflow(), ",").splitlines()
+    header = ",".join(map(str, range(24)))
+    for lines in ([header, *rows], [f",{header}", *(f"{i},{row}" for i, row in enumerate(rows))]):
+        imported = opened("\n".join(lines))
+        np.testing.assert_array_equal(imported.recording.samples_uv[:], SAMPLES_UV)
+        assert (imported.format, marked(imported)) == ("BrainFlow", list(MARKED))
