@@ -13,6 +13,7 @@ from typing import Any, Protocol
 
 from p300_bridge.errors import UserError
 from p300_bridge.source import Chunk, Signal, Source, SourceUnavailable
+from p300_runtime.daemon.threads import Courier
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +22,6 @@ REST_S = 0.1  # between reads while no epoch is due: each read costs the same, h
 STUCK_S = 30.0
 _READ_S = 0.2
 _BACKLOG_SAMPLES = 256
-_MOST_IN_FLIGHT = 32  # chunks; a faster sender waits in its own buffers
 
 
 class Receiver(Protocol):
@@ -38,12 +38,10 @@ class Acquisition:
     def __init__(self, source: Source, receiver: Receiver, after: "Acquisition | None" = None) -> None:
         """Starts at once, or as soon as `after` has let go of what may be the same port."""
         self.source = source
-        self._receiver, self._loop = receiver, asyncio.get_running_loop()
+        self._receiver, self._courier = receiver, Courier()
         self._due_s: list[float] = []
         self._due_lock = threading.Lock()
-        self._room = threading.Semaphore(_MOST_IN_FLIGHT)
         self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = queue.SimpleQueue()
-        self._stopped = False
         self._beat_s = time.monotonic()
         self._thread = threading.Thread(target=self._run, args=([after],), name="acquisition", daemon=True)
         self._thread.start()
@@ -66,7 +64,7 @@ class Acquisition:
 
     def stop(self) -> None:
         """Nothing reaches the receiver after this."""
-        self._stopped = True
+        self._courier.dismissed = True
 
     def join(self, timeout_s: float) -> None:
         self._thread.join(timeout_s)
@@ -75,28 +73,30 @@ class Acquisition:
         if previous := earlier.pop():
             previous.join(STUCK_S / 2)
         del previous
-        while not self._stopped:
+        while not self._courier.dismissed:
             self._beat_s = time.monotonic()
             try:
                 self._stream()
             except (SourceUnavailable, UserError) as problem:
-                self._post(self._receiver.lost, str(problem))
+                self._courier.post(self._receiver.lost, str(problem))
             except Exception as error:  # a driver's fault must not end the daemon
                 log.debug("The amplifier's driver failed.", exc_info=True)
-                self._post(self._receiver.lost, f"The amplifier's driver failed ({error!r}). Trying again.")
+                self._courier.post(
+                    self._receiver.lost, f"The amplifier's driver failed ({error!r}). Trying again."
+                )
             with suppress(Exception):
                 self.source.close()
             self._do_jobs()
-            if not self._stopped:
+            if not self._courier.dismissed:
                 time.sleep(RETRY_S)
 
     def _stream(self) -> None:
-        self._post(self._receiver.opened, self.source.open())
-        while not self._stopped and self._jobs.empty():
+        self._courier.post(self._receiver.opened, self.source.open())
+        while not self._courier.dismissed and self._jobs.empty():
             chunk = self.source.read(_READ_S)
             self._beat_s = time.monotonic()
             if chunk is not None:
-                self._post(self._receiver.received, chunk, self._beat_s)
+                self._courier.post(self._receiver.received, chunk, self._beat_s)
                 self._rest(chunk)
 
     def _rest(self, chunk: Chunk) -> None:
@@ -117,15 +117,3 @@ class Acquisition:
                     future.set_result(job())
                 except Exception as error:
                     future.set_exception(error)
-
-    def _post(self, callback: Callable[..., None], *arguments: object) -> None:
-        while not self._room.acquire(timeout=_READ_S):
-            if self._stopped:
-                return
-        with suppress(RuntimeError):  # the loop has closed
-            self._loop.call_soon_threadsafe(self._deliver, callback, arguments)
-
-    def _deliver(self, callback: Callable[..., None], arguments: tuple[object, ...]) -> None:
-        self._room.release()
-        if not self._stopped:
-            callback(*arguments)

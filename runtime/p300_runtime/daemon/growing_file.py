@@ -1,6 +1,7 @@
 """A recording that is written as it goes, and that opens whenever the writing stops."""
 
 import os
+import time
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR
 from pathlib import Path
@@ -15,7 +16,7 @@ from p300_runtime.recording.events_file import format_events
 
 USUAL_STEP_UV = 0.125  # 24 bits then span a volt either way
 _LOWEST, _HIGHEST = -(2**23), 2**23 - 1
-_SYNC_EVERY = 8  # records; bounds what a power cut loses, and spares the card
+_SYNC_S = 4.0  # bounds what a power cut loses, and spares the card
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,7 @@ class GrowingFile:
     def __init__(self, path: Path, layout: Layout) -> None:
         self.path = path
         self._layout = layout
-        self._count = self._writes = 0
+        self._count, self._synced_s = 0, time.monotonic()
         self._header(0)  # channel names that cannot be stored are refused before any file is made
         self._events = _Appender(events_path(path))
         self._eeg: _Appender | None = None
@@ -117,10 +118,10 @@ class GrowingFile:
             self._eeg.append(content)
             self._eeg.overwrite(header[:256])
         self._count += len(counts)
-        self._writes += 1
-        if self._writes % _SYNC_EVERY == 0:
+        if time.monotonic() - self._synced_s > _SYNC_S:
             self._events.sync()
             self._eeg.sync()
+            self._synced_s = time.monotonic()
 
     def close(self) -> bool:
         """Whether there is a recording. One without samples is removed."""

@@ -38,7 +38,7 @@ from p300_runtime.daemon.recorder import (
     stored_recordings,
 )
 from p300_runtime.daemon.status import Interruption, Latency, PhotodiodeEdge, Status
-from p300_runtime.daemon.track import Mark, OddsFrom, Track, Wishes, unplaced
+from p300_runtime.daemon.track import Mark, OddsFrom, Track, Wishes
 from p300_runtime.dialects import END
 from p300_runtime.events import FLASH_KINDS, Event
 from p300_runtime.model import Model
@@ -67,6 +67,7 @@ class Live:
         self._monitor: Monitor | None = None
         self._subscribers: list[Callable[[Notice], object]] = []
         self._outbox: deque[Notice] = deque()
+        self._early: deque[Mark] = deque(maxlen=100)
         self._numbers = itertools.count(1)
         self._latest_mark_s = -math.inf
         self._latencies_s: deque[float] = deque(maxlen=500)
@@ -96,12 +97,16 @@ class Live:
     def model(self) -> Model | None:
         return self._wishes.model
 
+    @property
+    def _tape(self) -> Tape | None:
+        return self._track.tape if self._track else None
+
     def subscribe(self, callback: Callable[[Notice], object]) -> Callable[[], None]:
         """Have every notice passed to `callback`, until the function that is returned is called.
 
         It is called from the loop, never from inside a call to `Live`, and may itself call `Live`.
-        While a model that fits is set, each marked flash gives one `ScoredFlash` and each `cue`, `free` or
-        `idle` one `Selection`. Their `index` is what `mark` returned; their times are the recording's.
+        With an amplifier and a model that fits it, each flash gives one `ScoredFlash` and each `cue`, `free`
+        or `idle` one `Selection`. Their `index` is what `mark` returned; their times are the file's.
         """
         self._subscribers.append(callback)
         return lambda: self._subscribers.remove(callback) if callback in self._subscribers else None
@@ -112,7 +117,7 @@ class Live:
         earlier = self._acquisition
         if earlier:
             earlier.stop()
-        self._acquisition = source and Acquisition(source, self, earlier)
+        self._acquisition = Acquisition(source, self, earlier) if source else None
         self.lost("Looking for the amplifier." if source else Status.message)
 
     def set_model(self, model: Model | None) -> None:
@@ -136,8 +141,8 @@ class Live:
         self._latest_mark_s = max(self._latest_mark_s, event.onset_s)
         if self._track:
             self._track.mark(mark)
-        elif self.model:
-            self._outbox.extend(unplaced(mark))
+        else:  # a presenter may be a moment ahead of the amplifier
+            self._early.append(mark)
         if event.kind in FLASH_KINDS and self._acquisition and self.model:
             epoch = self.model.epoch
             for stage in self.model.stages:
@@ -155,6 +160,7 @@ class Live:
         """End the open selection now with nothing chosen, and record a boundary."""
         if self._track:
             self._track.abandon()
+        self._early.clear()
         self._latest_mark_s = -math.inf
         self._publish_soon()
 
@@ -163,14 +169,14 @@ class Live:
         return self._track.spelling.pipeline.posterior() if self._track and self._track.spelling else None
 
     def begin_recording(self, kind: str = "calibration") -> None:
-        """Give what follows a file of its own, which is never deleted for the budget. It survives a reconnection."""
+        """Give what follows one file of its own, reconnections included. The budget never deletes it."""
         if not re.fullmatch("[a-z]{1,20}", kind) or kind == ORDINARY:
             raise ValueError(f"{kind!r} is not a kind of recording")
         self._record_as(kind)
 
     async def recording_so_far(self) -> Path:
         """The file that is being written, which can be read as it grows. It lacks half a second at most."""
-        return await self._written(self._track and self._track.tape)
+        return await self._written(self._tape)
 
     async def end_recording(self) -> Path:
         """Wait for the last marked flash's epoch, close the file and return to ordinary recording.
@@ -188,7 +194,7 @@ class Live:
             ):
                 await asyncio.sleep(0.05)
         finally:
-            tape = self._track and self._track.tape
+            tape = self._tape
             self._record_as(ORDINARY if self._records_use else None)
         return await self._written(tape)
 
@@ -207,7 +213,7 @@ class Live:
 
     async def erase_recordings(self, number: int | None = None) -> None:
         """Erase the recording of that number, or else all those of ordinary use."""
-        tape = self._track and self._track.tape
+        tape = self._tape
         is_current = tape and tape.path and number and tape.path.name.startswith(f"{number:06}-")
         if is_current and tape and tape.kind != ORDINARY:
             raise UserError("That recording is still being made. Finish or stop the calibration first.")
@@ -218,7 +224,7 @@ class Live:
         )
 
     async def measure_impedance(self) -> dict[str, float]:
-        """Each electrode's ohms. It needs a Cyton, and takes the signal away for about 15 s. Raises `UserError`."""
+        """Each electrode's ohms, or a `UserError`. It needs a Cyton, and stops the signal for about 15 s."""
         acquisition, track = self._acquisition, self._track
         measure = acquisition and getattr(acquisition.source, "impedances_ohm", None)
         if not acquisition or not measure:
@@ -242,12 +248,14 @@ class Live:
     def opened(self, signal: Signal) -> None:
         track = self._track
         if track and replace(track.signal, name=signal.name) == signal:
-            track.signal = signal
+            track.resume(signal)
         else:
             if track:
                 track.end_file()
                 self._outbox.extend(track.results)
             self._track = Track(signal, self._recorder, self._wishes)
+            while self._early:
+                self._track.mark(self._early.popleft())
         self._monitor = Monitor(signal)
         self._expect_scale()
         self._refresh(signal=signal, message=f"Waiting for samples from the {signal.name}.")
@@ -259,7 +267,9 @@ class Live:
         if not self.status.connected:
             self._refresh(connected=True, message=f"Receiving from the {track.signal.name}.")
         elif chunk.after_gap:
-            self._interrupted(f"The signal had a gap of {chunk.lost / track.signal.rate_hz:.1f} s.")
+            self._interrupted(
+                Interruption(f"The signal had a gap of {chunk.lost / track.signal.rate_hz:.1f} s.", True)
+            )
         if track.results:
             self._publish()
             self._latencies_s.append(time.monotonic() - arrival_s)
@@ -274,13 +284,14 @@ class Live:
             self._refresh()
 
     def lost(self, message: str) -> None:
-        if self.status.connected and self._track:
+        if self._track:
             self._track.interrupt()
-            self._interrupted(message)
+        if self.status.connected:
+            self._interrupted(Interruption(message))
         self._refresh(connected=False, message=message)
 
-    def _interrupted(self, message: str) -> None:
-        self._outbox.append(Interruption(message))
+    def _interrupted(self, interruption: Interruption) -> None:
+        self._outbox.append(interruption)
         self._refresh(interruptions=self.status.interruptions + 1)
 
     def _find_edges(self, is_lit: np.ndarray, times_s: np.ndarray) -> None:

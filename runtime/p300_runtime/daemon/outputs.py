@@ -10,7 +10,7 @@ from contextlib import suppress
 from functools import partial
 
 from p300_bridge.errors import UserError
-from p300_runtime.daemon.worker import Worker
+from p300_runtime.daemon.threads import Worker
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +30,9 @@ class Output:
 
     def select(self, symbol: str) -> None:
         """This symbol was chosen."""
+
+    def pass_over(self, abandoned: bool) -> None:
+        """A selection ended with nothing chosen."""
 
     def close(self) -> None:
         """Let go, within about a second."""
@@ -69,6 +72,9 @@ class JsonLines(Output):
 
     def select(self, symbol: str) -> None:
         self.emit("selection", symbol=symbol)
+
+    def pass_over(self, abandoned: bool) -> None:
+        self.emit("abandoned" if abandoned else "undecided")
 
     def close(self) -> None:
         self._pipe.close()
@@ -114,7 +120,7 @@ class Usb(Output):
 
 
 class Speech(Output):
-    """Speaks on the device. The text goes in through a pipe, so it is no option and no process list shows it."""
+    """The text goes to espeak-ng through a pipe, so it is never an option and no process list shows it."""
 
     def __init__(self, voice: str | None = None) -> None:
         program = shutil.which("espeak-ng")
@@ -182,6 +188,9 @@ class Outputs(Output):
 
     def select(self, symbol: str) -> None:
         self._each(lambda output: output.select(symbol))
+
+    def pass_over(self, abandoned: bool) -> None:
+        self._each(lambda output: output.pass_over(abandoned))
 
     def close(self) -> None:
         self._each(lambda output: output.close())

@@ -18,7 +18,7 @@ import numpy as np
 
 from p300_bridge.errors import UserError
 from p300_runtime.daemon.growing_file import GrowingFile, Layout
-from p300_runtime.daemon.worker import Worker
+from p300_runtime.daemon.threads import Worker
 from p300_runtime.events import Event
 from p300_runtime.recording import events_path
 

@@ -14,7 +14,7 @@ from p300_runtime.selection import Selection
 
 class Spelling:
     def __init__(self, model: Model, rate_hz: float, channels: tuple[str, ...], start_s: float) -> None:
-        """`start_s` is the time of its first sample in the recording. Raises `UserError` for a model unfit."""
+        """`start_s` is its first sample's time in the recording. An unfit model raises `UserError`."""
         self.pipeline = Pipeline(model, rate_hz, channels)
         self._start_s = start_s
         self._flash_marks: dict[int, int] = {}

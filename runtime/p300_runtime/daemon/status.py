@@ -48,6 +48,7 @@ class Interruption:
     """A gap or a lost amplifier broke the signal, and abandoned any selection that had flashes."""
 
     message: str
+    is_gap: bool = False  # the samples go on
 
 
 @dataclass(frozen=True)

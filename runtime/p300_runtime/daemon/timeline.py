@@ -61,7 +61,7 @@ class Timeline:
         self.newest_s = float(chunk.times_s[-1])
 
     def place(self, time_s: float) -> tuple[float, bool]:
-        """The position in samples of a time, and True; or, where there is no EEG, the next sample and False."""
+        """A time's position in samples and True; or, where there is no EEG, the next sample and False."""
         times_s = self._times_s.rows
         row = int(times_s.searchsorted(time_s - _TOLERANCE_S))
         if row == len(times_s):

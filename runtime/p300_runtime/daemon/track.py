@@ -7,6 +7,7 @@ That is why a replay decides as the daemon did.
 import heapq
 import logging
 import math
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -41,6 +42,7 @@ _FIRST_LOOK_S = 0.5  # of signal, to choose the range of a source that does not 
 _QUIET_S = 1.0
 _DESERTED_S = 60.0  # an open selection with no flash for this long is not worth waiting for
 _RETRY_S = 30.0
+_MOST_AHEAD_S = 2.0
 
 
 @dataclass(frozen=True, order=True)
@@ -49,6 +51,7 @@ class Mark:
     number: int
     event: Event = field(compare=False)
     odds: OddsFrom = field(compare=False, default=None)
+    made_s: float = field(compare=False, default_factory=time.monotonic)
 
 
 @dataclass
@@ -74,11 +77,11 @@ class Track:
         self._layout: Layout | None = None
         self._early: list[Chunk] = []
         self._pending: list[Mark] = []
-        self._flowing = True
+        self._connected = self._flowing = True  # after a reconnection, the second waits for a sample
         self._first = self._fed = 0  # the file's first sample, and the next that it will get
         self._begun = self._flashed = -math.inf  # where the latest selection and flash lie
         self._events = self._event_bytes = 0
-        self._warned_of_lateness = False
+        self._warned_of_clocks = False
         self.use_model()
 
     def take(self, chunk: Chunk) -> None:
@@ -98,7 +101,7 @@ class Track:
         heapq.heappush(self._pending, mark)
         while self._pending and (
             self._pending[0].time_s <= self.timeline.newest_s
-            or not self._flowing
+            or not self._connected
             or len(self._pending) > _MOST_PENDING
         ):
             self._place(heapq.heappop(self._pending))
@@ -107,9 +110,12 @@ class Track:
         """The samples have stopped."""
         self._early.clear()
         self._break_off()
-        self._flowing = False
+        self._connected = self._flowing = False
         if self.spelling and self._flashed >= self._begun:
             self._collect(self.spelling.settle())
+
+    def resume(self, signal: Signal) -> None:
+        self.signal, self._connected = signal, True
 
     def abandon(self) -> None:
         self._break_off()
@@ -147,6 +153,7 @@ class Track:
         """Begin a new file if one is due and nobody would notice. Call it about once a second."""
         if self._layout is None:
             return
+        self._check_clocks()
         rate_hz, count = self.signal.rate_hz, self._fed - self._first
         fullness = 3 * count * len(self.signal.channels) / min(FILE_BYTES, self._recorder.budget_bytes / 4)
         if self._events > _MOST_EVENTS or self._event_bytes > _MOST_EVENT_BYTES:
@@ -227,7 +234,7 @@ class Track:
         event = mark.event
         position, has_eeg = self.timeline.place(mark.time_s)
         if self._layout is None:
-            self.results += unplaced(mark) if self.spelling else []
+            self.results += _unplaced(mark) if self.spelling else []
         elif event.kind == END:
             if self.spelling:
                 self._collect(self.spelling.close_selection(self._onset_s(max(position, self._begun))))
@@ -240,8 +247,9 @@ class Track:
             self._flashed = max(self._flashed, position)
             self._put(mark.number, Event(self._onset_s(position), event.kind, event.symbols))
         else:
-            self._note_lateness(self.timeline.newest_s - mark.time_s)
-            self.results += unplaced(mark) if self.spelling else []
+            if position > 0 and self.timeline.newest_s - mark.time_s > HISTORY_S:
+                self._warn_of_clocks(self.timeline.newest_s - mark.time_s, "behind")
+            self.results += _unplaced(mark) if self.spelling else []
 
     def _put(self, number: int, event: Event, odds: OddsFrom = None) -> None:
         odds = odds(self._wishes.chosen) if callable(odds) else odds
@@ -263,17 +271,28 @@ class Track:
                 self._wishes.chosen = [*self._wishes.chosen[-200:], result.symbol]
         self.results += results
 
-    def _note_lateness(self, late_s: float) -> None:
-        if late_s > HISTORY_S and not self._warned_of_lateness:
-            self._warned_of_lateness = True
+    def _check_clocks(self) -> None:
+        """Give up on marks that the samples are not going to reach."""
+        now_s, newest_s = time.monotonic(), self.timeline.newest_s
+        for mark in self._pending[:1]:
+            is_from_the_future = mark.time_s - mark.made_s > _MOST_AHEAD_S and newest_s < now_s
+            if is_from_the_future and now_s - mark.made_s > _QUIET_S:
+                self._warn_of_clocks(mark.time_s - mark.made_s, "ahead of")
+            if now_s - mark.made_s > HISTORY_S:
+                self._warn_of_clocks(mark.time_s - newest_s, "ahead of")
+                self.abandon()
+
+    def _warn_of_clocks(self, seconds: float, where: str) -> None:
+        if not self._warned_of_clocks:
+            self._warned_of_clocks = True
             log.warning(
-                "Flashes are marked %.0f s behind the newest EEG, and only %.0f s are kept, so they cannot be "
-                "scored. Check that the markers and the EEG are stamped on one clock.",
-                *(late_s, HISTORY_S),
+                "The markers are stamped %.0f s %s the EEG, so the two seem to be on different clocks and "
+                "nothing can be spelled. Have both senders stamp with LSL's local_clock().",
+                *(seconds, where),
             )
 
 
-def unplaced(mark: Mark) -> list[Result]:
+def _unplaced(mark: Mark) -> list[Result]:
     """What comes of a mark that meets no EEG."""
     if mark.event.kind in FLASH_KINDS:
         return [ScoredFlash(mark.number, math.nan, mark.event.symbols, None, None)]
