@@ -1,4 +1,4 @@
-"""The posterior over the symbols and "idle" during one selection."""
+"""The posterior over the symbols and "idle" during one selection, and the rule for stopping."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -8,6 +8,13 @@ import numpy as np
 
 IDLE_PRIOR = 0.5
 THRESHOLD = 0.95
+# A response that follows another closely is weaker: seconds since the symbol was last lit, and the gain.
+RECOVERY_S, RECOVERY_GAIN = np.array([0.1, 0.25, 0.6, 1.5]), np.array([0.35, 0.85, 1.0, 1.1])
+FIRST_FLASH_WEIGHT = 0.3  # the start of flashing draws a response whatever is lit
+LAPSE = 0.03  # the chance of missing an attended flash, so that one blink cannot rule a symbol out
+# When evidence comes slowly, waiting costs more than correcting. Between these counts of flashes
+# per symbol, the doubt allowed about *which* symbol grows by this factor. The doubt about idling does not.
+PATIENT_LOOKS, IMPATIENT_LOOKS, IMPATIENCE = 4.0, 30.0, 5.0
 
 
 @dataclass(frozen=True)
@@ -23,6 +30,13 @@ class Odds:
         return cls(dict.fromkeys(symbols, 1.0))
 
 
+@dataclass(slots=True)
+class _Flash:
+    lit: np.ndarray  # indices of its symbols
+    gain: np.ndarray  # of the response, were each of them the attended one
+    evidence: np.ndarray | float = 0.0  # what it has added to their log odds
+
+
 class Decoder:
     """Note each flash in order with `add_flash`, and give its score, again as it improves, to `observe`."""
 
@@ -31,21 +45,34 @@ class Decoder:
         self.symbols = tuple(odds.prior)
         self._index = {symbol: index for index, symbol in enumerate(self.symbols)}
         prior = np.array(list(odds.prior.values()), float)
-        with np.errstate(divide="ignore"):
+        with np.errstate(divide="ignore"):  # "idle" comes last
             self._log_odds = np.log(np.append((1 - odds.idle) * prior / (prior.sum() or 1), odds.idle))
-        self._lit: list[np.ndarray] = []
-        self._scores: list[float] = []
+        self._last_lit_s = np.full(len(prior), -1e9)
+        self._flashes: list[_Flash] = []
+        self._looks = 0.0
+        self._informed = False
 
     def add_flash(self, onset_s: float, symbols: Iterable[str]) -> int:
         """Returns the flash's number within this selection."""
-        self._lit.append(np.array([self._index[s] for s in symbols if s in self._index], np.intp))
-        self._scores.append(0.0)
-        return len(self._lit) - 1
+        lit = np.array([self._index[symbol] for symbol in symbols if symbol in self._index], np.intp)
+        self._flashes.append(
+            _Flash(lit, np.interp(onset_s - self._last_lit_s[lit], RECOVERY_S, RECOVERY_GAIN))
+        )
+        self._last_lit_s[lit] = onset_s
+        self._looks += len(lit) / max(len(self.symbols), 1)
+        return len(self._flashes) - 1
 
     def observe(self, flash: int, score: float, separation: float) -> None:
-        """Take a flash's log-likelihood ratio in the place of any earlier one, with its stage's d′²."""
-        self._log_odds[self._lit[flash]] += score - self._scores[flash]
-        self._scores[flash] = score
+        """Take a flash's log-likelihood ratio, with its stage's d′², in the place of any earlier one."""
+        seen = self._flashes[flash]
+        # For Gaussian scores, the ratio for a response `gain` times the usual one.
+        ratio = seen.gain * (score + separation / 2 - seen.gain * (separation / 2))
+        if flash == 0:
+            ratio *= FIRST_FLASH_WEIGHT
+        evidence = np.logaddexp(ratio + math.log(1 - LAPSE), math.log(LAPSE))
+        self._log_odds[seen.lit] += evidence - seen.evidence
+        seen.evidence = evidence
+        self._informed |= separation > 0 and len(seen.lit) > 0
 
     def posterior(self) -> dict[str, float]:
         """Each symbol's probability. What is left of 1 is "idle"."""
@@ -53,12 +80,17 @@ class Decoder:
         return dict(zip(self.symbols, (weights[:-1] / weights.sum()).tolist(), strict=True))
 
     def best(self) -> str | None:
-        return self.symbols[self._log_odds[:-1].argmax()] if any(self._scores) and self.symbols else None
+        """The likeliest symbol however unsure, or None before any evidence."""
+        return self.symbols[self._log_odds[:-1].argmax()] if self._informed else None
 
     def choice(self) -> str | None:
         """The symbol, once it is sure enough."""
         best = int(self._log_odds.argmax())
-        if best == len(self.symbols):
+        if best == len(self.symbols) or not self._informed:
             return None
-        doubt = math.log(np.exp(self._log_odds - self._log_odds[best]).sum())
-        return self.symbols[best] if doubt <= -math.log(self.odds.threshold) else None
+        weights = np.exp(self._log_odds - self._log_odds[best])
+        total, doubt = float(np.add.reduce(weights)), 1 - self.odds.threshold
+        waited = min(max((self._looks - PATIENT_LOOKS) / (IMPATIENT_LOOKS - PATIENT_LOOKS), 0.0), 1.0)
+        allowed = max(min(doubt * (1 + (IMPATIENCE - 1) * waited), 0.3), doubt)
+        sure = 1 / total >= 1 - allowed and weights[-1] <= doubt / (1 - doubt)
+        return self.symbols[best] if sure else None
