@@ -18,6 +18,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_COMMENT = re.compile(r'[ "]*(%|#(?![A-Z/0]+[!?]|N/A))')
+_GROUPED = re.compile(r"([-+−]?[1-9]\d{0,2}([.,'’ \xa0\u202f])\d{3}(?:\2\d{3})*)((?!\2)[.,]\d+)?")
 
 
 def read_text(path: Path, limit_bytes: int) -> str:
@@ -75,6 +77,20 @@ def detect_encoding(content: bytes) -> str:
         cut_off = error.reason == "unexpected end of data" and not content[: error.start].isascii()
         return "utf-8" if cut_off else "cp1252"
     return "utf-8"
+
+
+def is_comment(line: str) -> bool:
+    """Whether a line begins with `#` or `%`, other than as a spreadsheet's `#N/A` or `#VALUE!` does."""
+    return bool(_COMMENT.match(line))
+
+
+def without_thousands(number: str) -> str:
+    """`1,234.5` as `1234.5`, and `1 234,5` as `1234,5`. `1,234` could mean two things, and is left alone."""
+    grouped = _GROUPED.fullmatch(number)
+    # `4.594.135` is what a spreadsheet makes of 4594.135 when it expects decimal commas.
+    if not grouped or (grouped[2] in ".," and not grouped[3]):
+        return number
+    return grouped[1].replace(grouped[2], "") + (grouped[3] or "")
 
 
 def describe_size(size_bytes: int) -> str:

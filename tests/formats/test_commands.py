@@ -94,8 +94,8 @@ def test_without_its_events_file_a_recording_can_be_inspected_and_no_more(tmp_pa
     ("content", "message"),
     [
         (b"", "is empty"),
-        (b"Dear diary,\n", "no samples in a format"),
-        (bytes(range(256)) * 9, "no samples in a format"),
+        (b"Dear diary,\n", "no rows of samples"),
+        (bytes(range(256)) * 9, "no rows of samples"),
         (b"PK\3\4", "a model, a spreadsheet or a zip"),
         (b"\xffBIOSEMI", "ends inside its header"),
         (b"\xffBIOSEMI".ljust(252) + b"9999", "9,999 channels, and the limit is 1,024"),

@@ -128,6 +128,7 @@ AS_SAVED = {
     "stray spaces": lambda text: text.replace("\t", " \t ").replace("\n", "\u00a0\n").encode(),
     "empty rows": lambda text: text.replace("\n", "\n\n\t\t\t\n").encode(),
     "title": lambda text: f"Events; Monday, by onset\n\n{text}".encode(),
+    "row of units": lambda text: text.replace("\n", "\n(s)\t(s)\t-\t-\n", 1).encode(),
     "more columns": lambda text: "".join(f"x\t{line}\tnote\n" for line in text.splitlines()).encode(),
 }
 
@@ -142,8 +143,9 @@ def test_events_are_the_same_however_the_file_was_saved(path, save):
     ("text", "message"),
     [
         ("1.0\t0\tfree\tn/a\n", "no header row"),
-        ("onset\ttrial_type\n1.234,5\tfree\n", "Line 2 .* '1.234,5'"),
+        ("onset\ttrial_type\n1.234.500\tfree\n", "Line 2 .* '1.234.500'"),
         ("onset\ttrial_type\n999.5\tfree\n1,000\tfree\n", "Line 3 .* one kind of decimal mark"),
+        ("onset\ttrial_type\n#VALUE!\tfree\n", "Line 2"),
         ("onset\ttrial_type\nnan\tfree\n", "Line 2"),
         ("onset,trial_type\n1,5,free\n", "Line 2 .* 3 cells"),
         ("onset\ttrial_type\n1.5 free\n", "Line 2 .* too few cells"),
@@ -159,6 +161,13 @@ def test_a_cue_that_is_never_flashed_labels_nothing(path, caplog):
     events_path(path).write_text("onset\ttrial_type\tvalue\n1\tcue\tspace\n1\tflash\t_ A\n")
     assert read_recording(path).events[0] == Event(1, "free")
     assert "'space'" in caplog.text
+
+
+def test_a_type_that_is_nearly_ours_is_pointed_out(path):
+    events_path(path).write_text("onset\ttrial_type\n1\ttargt\n2\tresponse\n")
+    assert read_events(events_path(path)).warnings == (
+        "Events of type 'targt' are ignored. Was 'target' meant?",
+    )
 
 
 def test_a_failed_write_leaves_no_half_of_a_pair(tmp_path):

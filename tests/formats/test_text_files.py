@@ -34,6 +34,10 @@ def comma(cell):
     return cell.replace(".", ",")
 
 
+def thousands(cell):
+    return re.sub(r"^(-?\d+)(\d{3},\d+)$", r"\1.\2", comma(cell)) if len(cell) < 10 else comma(cell)
+
+
 AS_SAVED = {
     "as written": str.encode,
     "byte-order mark": lambda text: text.encode("utf-8-sig"),
@@ -46,6 +50,7 @@ AS_SAVED = {
     "tabs and decimal commas": lambda text: respelt(text, "\t", comma).encode(),
     "commas and decimal commas": lambda text: respelt(text, ", ", comma).encode(),
     "quoted decimal commas": lambda text: respelt(text, ",", lambda cell: f'"{comma(cell)}"').encode(),
+    "thousands": lambda text: respelt(text, ";", thousands).encode(),
     "quoted rows": lambda text: "".join(f'"{line}"\n' for line in text.splitlines()).encode(),
     "upper case": lambda text: text.upper().replace("Μ", "U").encode(),
     "lower case": lambda text: text.lower().encode(),
@@ -102,11 +107,12 @@ def with_line(text, number, change):
     ("change", "message"),
     [
         (
-            lambda line: line.replace(";", ";1.234,5;", 1).rpartition(";")[0],
-            "Line 400 .* '1.234,5' in column 2",
+            lambda line: line.replace(";", ";1.234.500;", 1).rpartition(";")[0],
+            "Line 400 .* '1.234.500' in column 2",
         ),
         (lambda line: line.replace(".", ","), "Line 400 .* one kind of decimal mark"),
         (lambda line: line.replace(";", ";#VALUE!", 1), "Line 400 .* '#VALUE!"),
+        (lambda line: "#DIV/0!;" + line.partition(";")[2], "Line 400 .* '#DIV/0!'"),
         (lambda line: line[:30], "Line 400 .* cells, where 18 are expected"),
         (lambda line: line.partition(";")[2], "Line 400 .* 17 cells, where 18 are expected"),
         (lambda line: f"1;{line}", "Line 400 .* 19 cells"),
@@ -126,6 +132,24 @@ def test_a_missing_value_is_bridged_and_counted(opened):
     imported = opened(with_line(made_up.unicorn(), 11, lambda line: "NaN," + line.partition(",")[2]))
     assert imported.recording.samples_uv[9:10][0].tolist() == [SAMPLES_UV[8, 0], *SAMPLES_UV[9, 1:]]
     assert "1 values are missing" in doubts(imported)
+
+
+def test_a_damaged_first_row_is_not_taken_for_the_names(opened):
+    imported = opened("n/a" + made_up.brainflow().removeprefix("0.0"))
+    np.testing.assert_array_equal(imported.recording.samples_uv[:], SAMPLES_UV)
+
+
+@pytest.mark.parametrize("make", [made_up.unicorn, made_up.openbci_5])
+def test_numbered_channels_keep_their_order_when_columns_are_moved_or_added(opened, make):
+    rows = [line.split(",") for line in make().splitlines() if not line.startswith("%")]
+    text = "".join(",".join([row[3], *row[:3], *row[4:], "note"]) + "\n" for row in rows)
+    np.testing.assert_array_equal(opened(text).recording.samples_uv[:], SAMPLES_UV)
+
+
+def test_a_row_of_totals_is_not_a_sample(opened):
+    imported = opened(made_up.muse() + "Total,1.5,2.5,3.5,4.5,5.5,5\n")
+    assert len(imported.recording.samples_uv) == COUNT
+    assert "a total or a note" in doubts(imported)
 
 
 def test_a_muse_marker_column_that_lacks_its_name_and_first_rows_is_found(opened):

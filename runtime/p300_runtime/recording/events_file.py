@@ -4,13 +4,14 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from pathlib import Path
 from sys import intern
 
 from p300_bridge.errors import UserError
 from p300_runtime.events import KINDS, Event, flashed_symbols, parse_event
 from p300_runtime.recording import limits
-from p300_runtime.text import read_text
+from p300_runtime.text import is_comment, read_text, without_thousands
 
 _TITLE_LINES = 100
 _NOTHING = ("", "n/a", "#n/a")
@@ -36,7 +37,10 @@ class _Columns:
 
 
 def events_path(path: Path) -> Path:
-    return path.with_name(f"{re.sub('(?i)_eeg$', '', path.stem)}_events.tsv")
+    name = re.sub("(?i)_eeg$", "", path.stem)
+    # A card formatted for Windows may show names in capitals.
+    spellings = [path.with_name(name + end) for end in ("_events.tsv", "_events.TSV", "_EVENTS.TSV")]
+    return next(filter(Path.exists, spellings), spellings[0])
 
 
 def format_events(events: Iterable[Event]) -> str:
@@ -77,7 +81,17 @@ def read_events(path: Path) -> EventsFile:
         )
     rows.sort(key=lambda row: row[0].onset_s)
     events = _with_known_cues([event for event, _ in rows], warnings)
+    warnings += _misspelt({event.kind for event in events} - KINDS)
     return EventsFile(events, tuple(code for _, code in rows), tuple(warnings))
+
+
+def _misspelt(kinds: set[str]) -> list[str]:
+    likely = {kind: get_close_matches(kind[:20].lower(), KINDS, 1, 0.8) for kind in sorted(kinds)[:100]}
+    return [
+        f"Events of type {kind!r} are ignored. Was {meant[0]!r} meant?"
+        for kind, meant in likely.items()
+        if meant
+    ]
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -113,7 +127,7 @@ def _rows(path: Path, lines: Iterable[tuple[int, str]], columns: _Columns) -> It
     marks: set[str] = set()
     for number, line in lines:
         cells = _cells(line, columns.delimiter)
-        if not any(cells) or line.lstrip().startswith("#"):
+        if not any(cells) or is_comment(line):
             continue
         if any(cells[columns.count :]):
             raise UserError(
@@ -131,9 +145,9 @@ def _rows(path: Path, lines: Iterable[tuple[int, str]], columns: _Columns) -> It
             "" if columns.value is None else cells[columns.value],
         )
         kind, symbols, code = known.get(key) or known.setdefault(key, _meaning(*key))
-        onset = cells[columns.onset]
-        if kind not in KINDS and (onset.lower() in _NOTHING or onset.lower().startswith("onset")):
-            continue
+        onset = without_thousands(cells[columns.onset])
+        if kind not in KINDS and not any(map(str.isdigit, onset)):
+            continue  # a row of units or totals, or the header again
         marks.update(mark for mark in ".," if mark in onset)
         onset_s = float(onset.replace(",", ".")) if _NUMBER.fullmatch(onset) else math.nan
         if not abs(onset_s) < 1e15 or len(marks) > 1:
@@ -146,7 +160,7 @@ def _rows(path: Path, lines: Iterable[tuple[int, str]], columns: _Columns) -> It
 
 def _meaning(kind: str, value: str) -> tuple[str, tuple[str, ...], str]:
     """The kind, the symbols and the code of a row."""
-    value = "" if value.lower() in _NOTHING else value
+    value = "" if value.lower() in _NOTHING else re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", value)
     if kind.lower() in _NOTHING:
         kind, value = value, ""
     code = " ".join(f"{kind} {value}".split())

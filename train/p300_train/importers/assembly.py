@@ -167,7 +167,9 @@ def _spilled(samples_uv: Samples, channel_count: int, warnings: list[str]) -> Sp
 
 
 def _bridged(samples_uv: Samples, channel_count: int) -> Iterator[tuple[np.ndarray, int]]:
-    last = np.zeros((1, channel_count))
+    start = samples_uv[:8192]  # before its first value, a channel is held at that value
+    is_good = np.abs(start) < 1e25
+    last = np.where(is_good, start, 0)[is_good.argmax(0), range(channel_count)][None] if len(start) else start
     for block in blocks(samples_uv):
         is_bad = ~(np.abs(block) < 1e25)
         if is_bad.any():

@@ -13,7 +13,7 @@ import numpy as np
 
 from p300_bridge.errors import UserError
 from p300_runtime.recording import limits
-from p300_runtime.text import describe_size, detect_encoding
+from p300_runtime.text import describe_size, detect_encoding, is_comment, without_thousands
 from p300_train.importers.contents import code_text
 from p300_train.importers.spill import SpilledSamples
 
@@ -23,7 +23,7 @@ _HEAD_LINES = 300
 _MAX_LINE = 100_000
 _BLOCK_CELLS = 50_000
 _COMMA_SPACE = ", "  # where decimals are commas, only the space tells the old OpenBCI GUI's cells apart
-_NUMBER = re.compile(r"(?i)[-+−]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan|inf)")
+_NUMBER = re.compile(r"(?i)[-+−]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan|inf)", re.ASCII)
 _MISSING = ("", "n/a", "na", "#n/a", "null")
 
 Row = tuple[int, list[str]]  # a line's number, and its cells
@@ -60,12 +60,15 @@ class Body:
 
 
 def to_number(cell: str) -> float:
-    cell = cell.strip()
-    return (
-        float(cell.replace(",", ".").replace("−", "-"))
-        if _NUMBER.fullmatch(cell[:400]) and len(cell) <= 400
-        else np.nan
-    )
+    return float(_plain(cell).replace(",", ".").replace("−", "-")) if _is_number(cell) else np.nan
+
+
+def _plain(cell: str) -> str:
+    return without_thousands(cell.strip())
+
+
+def _is_number(cell: str) -> bool:
+    return len(cell) < 400 and bool(_NUMBER.fullmatch(_plain(cell)))
 
 
 def _trimmed(cells: list[str]) -> list[str]:
@@ -99,8 +102,13 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 def _is_data(cells: list[str]) -> bool:
     filled = [cell.strip() for cell in cells if cell.strip()]
-    count = sum(bool(_NUMBER.fullmatch(cell[:400])) for cell in filled)
-    return count >= 2 and count * 2 >= len(filled) and not filled[0].lstrip("%#")[:1].isalpha()
+    numbers = list(filter(_is_number, filled))
+    if len(numbers) < 2 or len(numbers) * 2 < len(filled):
+        return False
+    # Channels may be named by numbers, but only by whole ones.
+    return not is_comment(filled[0]) and not (
+        filled[0][:1].isalpha() and all(number.isdecimal() for number in numbers)
+    )
 
 
 def find_table(path: Path) -> Table | None:
@@ -197,7 +205,7 @@ def _whole_rows(table: Table, file: TextIO, signals: Sequence[int], body: Body) 
     before: list[str] = []
     count = 0
     for number, line in _lines(table.path, file):
-        if number < table.first_line or line.lstrip(' "').startswith(("%", "#")):
+        if number < table.first_line or is_comment(line):
             continue
         if line.strip() in header:
             body.restarts.append(count)
@@ -206,7 +214,9 @@ def _whole_rows(table: Table, file: TextIO, signals: Sequence[int], body: Body) 
             before = held[1]
             yield held
         held, count = (number, _cells(line, table.delimiter)), count + 1
-    if held and _is_cut(held[1], before, signals, table):
+    if held and before and _is_number(before[0]) and re.match(r"(?i)\s*(?!n/?a)[^\W\d]{3}", held[1][0]):
+        body.warnings.append(f"Its last row, line {held[0]:,}, is a total or a note, and was dropped.")
+    elif held and _is_cut(held[1], before, signals, table):
         body.warnings.append(
             f"The file is cut off. Its last row, line {held[0]:,}, is incomplete and was dropped."
         )
@@ -218,9 +228,7 @@ def _is_cut(cells: list[str], before: list[str], signals: Sequence[int], table: 
     others = [*table.first_rows[: max(len(table.first_rows) - 1, 1)], before or cells]
     if len(cells) < min(map(len, others)) or len(_trimmed(cells)) < min(len(_trimmed(row)) for row in others):
         return True
-    return any(
-        column >= len(cells) or not _NUMBER.fullmatch(cells[column].strip()[:400]) for column in signals
-    )
+    return any(column >= len(cells) or not _is_number(cells[column]) for column in signals)
 
 
 def _checked(table: Table, rows: Iterable[Row], needed: int, width: int) -> Iterator[Row]:
@@ -248,6 +256,9 @@ def _strict(table: Table, block: list[Row], column: int, cells: Sequence[str], m
     """`marks` gathers the column's decimal marks: with two, one of them separates thousands."""
     text = "".join(cells)
     seen = marks | {mark for mark in ".," if mark in text}
+    if len(seen) > 1:
+        cells = list(map(_plain, cells))
+        seen = marks | {mark for mark in ".," if any(mark in cell for cell in cells)}
     values = _lenient([cell.replace(",", ".") for cell in cells] if "," in seen else cells)
     for index in range(len(cells)) if len(seen) > 1 else np.flatnonzero(np.isnan(values)).tolist():
         cell = cells[index].strip()

@@ -26,7 +26,7 @@ def read(path: Path, part: str | None) -> Contents:
         )
     if table is None:
         raise UserError(
-            f"{path} holds no samples in a format that p300edge knows. "
+            f"{path} has no rows of samples, or is in a format that p300edge does not know. "
             "Export it as EDF, BDF, "
             "or CSV with a column a channel; docs/recordings.md lists the other formats."
         )

@@ -59,6 +59,12 @@ def _column(table: Table, pattern: str) -> int | None:
     )
 
 
+def _in_order(table: Table, pattern: str) -> list[int]:
+    """The columns with such names, by the number in each."""
+    found = [re.fullmatch(pattern, name, re.IGNORECASE) for name in table.names]
+    return [column for _, column in sorted((int(name[1]), c) for c, name in enumerate(found) if name)]
+
+
 def _marker_column(table: Table) -> tuple[int, ...]:
     column = _column(table, _MARKER_NAME)
     return () if column is None else (column,)
@@ -91,7 +97,7 @@ def _cyton_pins(table: Table, count: int) -> dict[int, str]:
 
 
 def _openbci_gui(table: Table) -> Layout | None:
-    exg = [index for index, name in enumerate(table.names) if re.fullmatch(r"(?i)exg channel \d+", name)]
+    exg = _in_order(table, r"exg channel (\d{1,4})")
     if not exg and not re.search(r"(?i)%\s*openbci raw", table.preamble):
         return None
     rates_hz = _stated_rates(table)
@@ -128,13 +134,17 @@ def _openvibe(table: Table) -> Layout | None:
         markers, rate_hz = (), float(table.first_values(old_rate)[0])
     else:
         return None
-    signals = {index: name or f"EEG{index}" for index, name in enumerate(table.names) if _is_signal(name)}
-    return Layout("OpenViBE CSV", signals, (rate_hz,) * (rate_hz > 0), 0, 1.0, markers=markers)
+    return Layout("OpenViBE CSV", _signals(table), (rate_hz,) * (rate_hz > 0), 0, 1.0, markers=markers)
 
 
-def _is_signal(name: str) -> bool:
-    """An auxiliary input is not EEG, but the user may know that it is an electrode."""
-    return (is_eeg(name) and not re.match(r"(?i)sampling|unnamed", name)) or "aux" in name.lower()
+def _signals(table: Table) -> dict[int, str]:
+    """The named columns of numbers. An auxiliary input is not EEG, but the user may know that it is."""
+    return {
+        column: name
+        for column, name in enumerate(table.names)
+        if re.search("(?i)aux", name) or (is_eeg(name) and not re.match(r"(?i)sampling|unnamed|$", name))
+        if not np.isnan(table.first_values(column)).all()
+    }
 
 
 def _unicorn(table: Table) -> Layout | None:
@@ -151,9 +161,10 @@ def _unicorn(table: Table) -> Layout | None:
         return Layout(
             "Unicorn Recorder", signals, (250,), counter=15, markers=(table.width - 1,) * (table.width > 17)
         )
-    named = [name.lower() for name in table.names if is_eeg(name)]
-    if named != [f"eeg {number}" for number in range(1, 9)] or table.names[0].lower() != "eeg 1":
+    columns = _in_order(table, r"eeg (\d{1,4})")
+    if len(columns) != len(_UNICORN):
         return None
+    signals = dict(zip(columns, _UNICORN, strict=True))
     layout = Layout(
         "Unicorn Recorder",
         signals,
@@ -163,7 +174,7 @@ def _unicorn(table: Table) -> Layout | None:
     )
     if _column(table, r"(accelerometer|acc|battery|validation|valid)\b.*") is not None:
         return layout
-    if _column(table, "time.*") is not None or _stated_rates(table):
+    if _column(table, "time.*") is not None or _stated_rates(table) or len(_signals(table)) > len(columns):
         return None
     warning = (
         "By its column names it is taken for a Unicorn's, at 250 Hz. "
@@ -207,11 +218,7 @@ def _any_table(table: Table) -> Layout:
         table, r"(?:t|(?:unix |lsl )?time ?(?:stamp)?s?|seconds|secs?)(?: ?[(\[]?(?:m?s|sec|seconds)[)\]]?)?"
     )
     is_ms = time is not None and re.search(r"(?i)[ _(\[]ms\b", table.names[time].replace("_", " "))
-    signals = {
-        index: name
-        for index, name in enumerate(table.names)
-        if name and index != time and _is_signal(name) and not np.isnan(table.first_values(index)).all()
-    }
+    signals = {column: name for column, name in _signals(table).items() if column != time}
     counter = _column(table, r"counter|sample (index|number)|pack(et|age)( ?(num|number|counter))?")
     return Layout(
         "table", signals, _stated_rates(table), time, 0.001 if is_ms else None, counter, _marker_column(table)
