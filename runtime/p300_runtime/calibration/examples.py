@@ -60,8 +60,8 @@ def collect_examples(
     # The filter's integer step follows the EEG's amplitude, which only filtering shows.
     scale_uv = _rough_scale_uv(recordings[0], names)
     for _ in range(2):
-        epochs_uv, labels, onsets_s = _labelled_epochs(recordings, names, filter, epoch, steps_for(scale_uv))
-        _check_enough(recordings, labels)
+        epochs_uv, labels, onsets_s = labelled_epochs(recordings, names, filter, epoch, steps_for(scale_uv))
+        check_enough(recordings, labels)
         scale_uv = np.maximum(np.median(np.abs(epochs_uv), axis=(0, 1)), FLAT_UV)
     flat = scale_uv <= FLAT_UV
     if flat.any():
@@ -90,7 +90,7 @@ def cut_epochs(
     return epochs + [None] * len(waiting)
 
 
-def _labelled_epochs(
+def labelled_epochs(
     recordings: Sequence[Recording],
     channels: Sequence[str],
     filter: FilterSpec,
@@ -118,7 +118,7 @@ def _rough_scale_uv(recording: Recording, channels: Sequence[str]) -> np.ndarray
     return np.where(scale_uv > FLAT_UV, scale_uv, 1.0)
 
 
-def _check_enough(recordings: Sequence[Recording], labels: np.ndarray) -> None:
+def check_enough(recordings: Sequence[Recording], labels: np.ndarray) -> None:
     targets = int(labels.sum())
     if min(targets, len(labels) - targets) < MIN_TARGETS:
         raise UserError(

@@ -44,6 +44,11 @@ class Lda:
         """Each epoch's mean square once whitened, over the median one's in calibration."""
         return np.mean(self._whitened(epochs) ** 2, axis=(1, 2)) / self.typical
 
+    def resemblance(self, other: "Lda") -> float:
+        """The cosine between the two responses, against this one's background."""
+        mine, theirs = ((lda.means[1] - lda.means[0]).ravel() @ self._whitener for lda in (self, other))
+        return float(mine @ theirs / (np.linalg.norm(mine) * np.linalg.norm(theirs)))
+
     def _whitened(self, epochs: np.ndarray) -> np.ndarray:
         count, samples, channels = epochs.shape
         centred = (clipped(epochs) - self.means[0, :samples]).reshape(count, -1)
