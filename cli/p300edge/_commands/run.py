@@ -19,6 +19,7 @@ def run(
     state_dir: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where settings and recordings are kept.")
     ] = None,
+    port: Annotated[int | None, typer.Option(min=0, max=65535, metavar="N", help="The page's port.")] = None,
     output: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="Also send to usb, speech or lsl. May be repeated."),
@@ -39,4 +40,4 @@ def run(
     state_dir = (
         state_dir or Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "p300edge"
     )
-    app.run(app.Options(state_dir, source, channels, markers, model, output or (), not no_lm, as_json))
+    app.run(app.Options(state_dir, source, channels, markers, model, output or (), not no_lm, as_json, port))

@@ -29,6 +29,7 @@ class Options:
     outputs: Sequence[str] = ()
     language: bool = True
     as_json: bool = False
+    port: int | None = None
 
 
 def run(options: Options) -> None:
