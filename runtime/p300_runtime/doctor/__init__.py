@@ -1,0 +1,1 @@
+"""Checks of the machine and the amplifier, each with its remedy."""
