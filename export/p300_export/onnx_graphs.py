@@ -16,11 +16,13 @@ from p300_runtime.scorers.network import INPUT_NAME, Network
 
 OPSET = 17
 WEIGHTED = ("Conv", "Gemm", "MatMul")
+BETWEEN = ("Relu", "MaxPool", "Transpose", "Flatten")  # these can pass integers on
 FRONT = "/front/"  # a submodule named `front` prepares the signal, and stays in float
 MAX_CALIBRATION_EPOCHS = 1000
 HEADROOM = 1.25  # ranges also cover EEG this much larger than the calibration's, of either sign
 FLOAT_TOLERANCE = 1e-3  # RMS error over the scores' standard deviation
 INT8_TOLERANCE = 0.25
+LEAST_SPREAD = 0.5  # in log-odds: a network that has learned nothing still exports
 
 
 class ExportError(Exception):
@@ -46,8 +48,7 @@ def check_network(network: Network, module: torch.nn.Module, epochs: np.ndarray)
         ("float", network.in_float(), FLOAT_TOLERANCE),
         ("int8", network, INT8_TOLERANCE),
     ):
-        # An offset is absorbed by nothing, so it counts as error too.
-        error = np.sqrt(np.mean((graph.score(epochs) - expected) ** 2)) / max(expected.std(), 1e-2)
+        error = np.sqrt(np.mean((graph.score(epochs) - expected) ** 2)) / max(expected.std(), LEAST_SPREAD)
         if not error <= tolerance:
             raise ExportError(
                 f"the {name} graph differs from PyTorch by {error:.2g} of the scores' spread, "
@@ -82,8 +83,10 @@ def _quantize(float_onnx: bytes, epochs: np.ndarray) -> bytes:
         def get_next(self) -> dict[str, np.ndarray] | None:
             return next(self.feeds, None)
 
-    nodes = onnx.load_from_string(float_onnx).graph.node
-    layers = [node.name for node in nodes if node.op_type in WEIGHTED and FRONT not in node.name]
+    nodes = list(onnx.load_from_string(float_onnx).graph.node)
+    nodes = [node for node in nodes if node.op_type in WEIGHTED + BETWEEN and FRONT not in node.name]
+    layers = [index for index, node in enumerate(nodes) if node.op_type in WEIGHTED]
+    hidden = nodes[: layers[-1]] if len(layers) > 1 else nodes
     with tempfile.TemporaryDirectory() as folder:
         before, after = Path(folder, "float.onnx"), Path(folder, "int8.onnx")
         before.write_bytes(float_onnx)
@@ -91,8 +94,8 @@ def _quantize(float_onnx: bytes, epochs: np.ndarray) -> bytes:
             before,
             after,
             Reader(),
-            op_types_to_quantize=list(WEIGHTED),
-            nodes_to_quantize=layers[:-1] or layers,
+            op_types_to_quantize=[*WEIGHTED, *BETWEEN],
+            nodes_to_quantize=[node.name for node in hidden],
             per_channel=True,
             activation_type=quantization.QuantType.QUInt8,
             weight_type=quantization.QuantType.QInt8,

@@ -13,6 +13,13 @@ if TYPE_CHECKING:
 # Each network is the class of this name in the module of that name under `networks`.
 NETWORKS = {
     "vib": "Vib",
+    "cnn": "Cnn",
+    "dbn": "Dbn",
+    "cdbn": "Cdbn",
+    "bpnn": "Bpnn",
+    "eegnet": "EegNet",
+    "cnn1": "Cnn1",
+    "bn3": "Bn3",
 }
 METHODS = ("fused", "classical", "blda", *NETWORKS)
 OPTIMIZERS = ("sqp", "adadelta", "adam", "rmsprop")

@@ -26,10 +26,23 @@ class Recipe:
     rate: float = 0.01
     annealed: bool = True  # the rate falls to nothing by the last step
     weight_decay: float = 0.0
-    synthetic: float = 0.7  # the share of each batch that `batches.synthetic_batches` makes up
+    synthetic: float = 0.7  # the share of each batch that is made up; see `batches`
     balanced: bool = True  # in a pass over the epochs, targets repeat to match the others
     patience: int | None = None  # stop once a held-out fifth has not improved for this many passes
     folds: int = 3  # further fits, whose held-out scores scale the model's
+
+    @classmethod
+    def published(
+        cls,
+        passes: int,
+        batch: int = 64,
+        optimizer: str = "adam",
+        rate: float = 0.001,
+        balanced: bool = True,
+        patience: int | None = None,
+    ) -> "Recipe":
+        """As the papers train: on the real epochs alone, at a constant rate."""
+        return cls(passes, None, batch, optimizer, rate, False, 0.0, 0.0, balanced, patience)
 
 
 class Net(nn.Module):
@@ -57,6 +70,9 @@ class Net(nn.Module):
 
     def pretrain(self, inputs: Tensor) -> None:
         """Learn what can be learned without labels. A network that starts from another skips this."""
+
+    def finish(self, inputs: Tensor, labels: Tensor) -> None:
+        """Learn what gradients cannot, after the last pass."""
 
     def constrain(self) -> None:
         """Called after each step."""

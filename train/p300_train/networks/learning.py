@@ -5,15 +5,17 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import islice
 from threading import RLock
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from p300_bridge.errors import UserError
 from p300_runtime.calibration import Examples
 from p300_train.networks.base import Net, Recipe, as_input
-from p300_train.networks.batches import shuffled_batches, synthetic_batches
+from p300_train.networks.batches import passes
 from p300_train.options import Options
 
 FINE_TUNING_RATE = 0.5  # of the recipe's
@@ -37,14 +39,10 @@ def seeded(seed: int) -> Iterator[None]:
             torch.set_num_threads(threads)
 
 
-def fit_network(
-    network: type[Net],
-    examples: Examples,
-    options: Options,
-    start: Mapping[str, np.ndarray] | None = None,
-    advance: Callable[[float], None] = lambda share: None,
+def prepare_network(
+    network: type[Net], examples: Examples, options: Options, start: Mapping[str, np.ndarray] | None = None
 ) -> Net:
-    """A trained network, from `start` if given. `advance` hears of each further share of the work."""
+    """A network that has seen no label yet: pre-trained, or with the parameters in `start`."""
     with seeded(options.seed):
         net = network(examples.epochs.shape[1], examples.epochs.shape[2], options)
         epochs = as_input(examples.epochs)
@@ -54,7 +52,17 @@ def fit_network(
         net.front.fit(epochs)
         if start is None:
             net.pretrain(net.front(epochs))
+    return net
+
+
+def fit_network(
+    prepared: Net, examples: Examples, advance: Callable[[float], None] = lambda share: None
+) -> Net:
+    """A trained copy. `advance` hears of each further share of the work."""
+    net = copy.deepcopy(prepared)
+    with seeded(net.options.seed + 1):
         _learn(net, examples, advance)
+        net.finish(net.front(as_input(examples.epochs)), torch.from_numpy(examples.labels))
     return net.eval()
 
 
@@ -63,7 +71,13 @@ def parameters_of(net: Net) -> dict[str, np.ndarray]:
 
 
 def load_parameters(net: Net, parameters: Mapping[str, np.ndarray]) -> None:
-    net.load_state_dict({name: torch.tensor(value) for name, value in parameters.items()})
+    try:
+        net.load_state_dict({name: torch.tensor(value) for name, value in parameters.items()})
+    except RuntimeError as error:
+        raise UserError(
+            "The earlier model's network is not laid out as this version of p300edge lays it out. "
+            "Train without --from."
+        ) from error
 
 
 def _learn(net: Net, examples: Examples, advance: Callable[[float], None]) -> None:
@@ -73,10 +87,11 @@ def _learn(net: Net, examples: Examples, advance: Callable[[float], None]) -> No
         *_, (rest, held) = examples.folds()
         stopping = _EarlyStopping(net, epochs[held], labels[held])
         epochs, labels = epochs[rest], labels[rest]
-    optimizer = _optimizer(net, recipe)
-    for number in range(recipe.passes):
+    optimizer, left = _optimizer(net, recipe), 1.0
+    for number, batches in enumerate(islice(passes(epochs, labels, recipe), recipe.passes)):
         net.train()
-        batches = list((synthetic_batches if recipe.steps else shuffled_batches)(epochs, labels, recipe))
+        if tune := getattr(optimizer, "tune", None):
+            tune()
         for step, (batch, wanted) in enumerate(batches):
             if recipe.annealed:
                 done = (number + (step + 0.5) / len(batches)) / recipe.passes
@@ -86,9 +101,10 @@ def _learn(net: Net, examples: Examples, advance: Callable[[float], None]) -> No
             optimizer.step()
             net.constrain()
         advance(1 / recipe.passes)
+        left -= 1 / recipe.passes
         if stopping and stopping.passes_without_gain() == recipe.patience:
-            advance(1 - (number + 1) / recipe.passes)
             break
+    advance(max(left, 0.0))
     if stopping:
         net.load_state_dict(stopping.best)
 
@@ -113,4 +129,16 @@ class _EarlyStopping:
 
 
 def _optimizer(net: Net, recipe: Recipe) -> torch.optim.Optimizer:
-    return torch.optim.AdamW(net.parameters(), recipe.rate, weight_decay=recipe.weight_decay, fused=True)
+    parameters, rate, decay = net.parameters(), recipe.rate, recipe.weight_decay
+    match recipe.optimizer:
+        case "adam":
+            return torch.optim.AdamW(parameters, rate, weight_decay=decay, fused=True)
+        case "sgd":
+            return torch.optim.SGD(parameters, rate, momentum=0.9, weight_decay=decay)
+        case "rmsprop":
+            return torch.optim.RMSprop(parameters, rate, alpha=0.9, weight_decay=decay)
+    from p300_train.networks.adadelta import FIXED_DECAY, TunedAdadelta  # it loads SciPy
+
+    if recipe.optimizer == "sqp":
+        return TunedAdadelta(parameters, rate, decay)
+    return torch.optim.Adadelta(parameters, rate, FIXED_DECAY, weight_decay=decay)
