@@ -6,6 +6,7 @@ The fit is the line that stays under all recent arrivals and is closest to them:
 
 from collections import deque
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -16,7 +17,9 @@ _BUCKET_S = 0.2  # only the promptest arrival of each such stretch is kept
 _TRUSTED_SPAN_S = 10.0  # after a gap, the earlier rate serves until this much is known again
 _RATE_TOLERANCE = 0.03  # the Cyton's converter is specified to 2.5%
 _SETTLE_S = 1.0  # samples wait this long for a first fit, and for a backlog to catch up
+_SETTLE_ARRIVALS, _LONGEST_SETTLE_S = 40, 3.0  # the first rate needs more, where lumps are large
 _LATE_S = 0.3
+_EARLY_S = 0.008  # no sample arrives early: the counter skipped, or a lasting delay has ended
 _MAX_SLEW = 0.1
 
 
@@ -37,7 +40,7 @@ class _Envelope:
         self._rate_hz = rate_hz
         self._points: deque[tuple[int, float]] = deque(maxlen=round(_WINDOW_S / _BUCKET_S))
         self._anchor = (0, 0.0)
-        self._knows_rate = False
+        self.knows_rate = False
         self.period_s = 1 / rate_hz
 
     def forget_offset(self) -> None:
@@ -49,6 +52,8 @@ class _Envelope:
     def add(self, index: int, arrival_s: float) -> None:
         bucket = _BUCKET_S * self._rate_hz
         delay_s = arrival_s - self.time_s(index)
+        if self.knows_rate and delay_s < -_EARLY_S:
+            self._points.clear()
         if not self._points or index // bucket != self._points[-1][0] // bucket:
             self._points.append((index, arrival_s))
             while index - self._points[0][0] > _WINDOW_S * self._rate_hz:
@@ -62,14 +67,23 @@ class _Envelope:
     def _fit(self) -> None:
         hull = _lower_hull(self._points)
         span_s = (hull[-1][0] - hull[0][0]) / self._rate_hz
-        if span_s >= (_TRUSTED_SPAN_S if self._knows_rate else _SETTLE_S / 2):
+        if span_s >= _TRUSTED_SPAN_S:
             middle = (hull[0][0] + hull[-1][0]) / 2
             right = next(n for n, point in enumerate(hull) if point[0] > middle)
-            (x0, y0), (x1, y1) = hull[right - 1], hull[right]
-            relative = (y1 - y0) / (x1 - x0) * self._rate_hz
-            self.period_s = min(max(relative, 1 - _RATE_TOLERANCE), 1 + _RATE_TOLERANCE) / self._rate_hz
-            self._knows_rate = span_s >= _TRUSTED_SPAN_S
+            self._set_period(_slope(hull[right - 1], hull[right]))
+            self.knows_rate = True
+        elif span_s >= _SETTLE_S / 2 and not self.knows_rate:
+            # The hull of a few points tilts with any one of them.
+            self._set_period(float(np.median([_slope(*pair) for pair in combinations(self._points, 2)])))
         self._anchor = min(hull, key=lambda point: point[1] - point[0] * self.period_s)
+
+    def _set_period(self, period_s: float) -> None:
+        relative = min(max(period_s * self._rate_hz, 1 - _RATE_TOLERANCE), 1 + _RATE_TOLERANCE)
+        self.period_s = relative / self._rate_hz
+
+
+def _slope(first: tuple[int, float], second: tuple[int, float]) -> float:
+    return (second[1] - first[1]) / (second[0] - first[0])
 
 
 def _lower_hull(points: deque[tuple[int, float]]) -> list[tuple[int, float]]:
@@ -93,7 +107,7 @@ class CounterClock:
         self._envelope = _Envelope(rate_hz)
         self._previous: tuple[int, np.ndarray] | None = None  # the last counter and row
         self._index = -1  # of the newest row
-        self._held: list[tuple[np.ndarray, int, float]] = []  # rows, how many are made up, arrival_s
+        self._held: list[tuple[np.ndarray, np.ndarray, float]] = []  # bridged rows, steps, arrival_s
         self._settled = False
         self._after_gap = False
         self._last_time_s: float | None = None
@@ -116,7 +130,7 @@ class CounterClock:
             self._held.clear()
             self._start_again()
         self._index += int(steps.sum())
-        self._held.append((bridge(previous_row, rows, steps), int(steps.sum()) - len(steps), arrival_s))
+        self._held.append((bridge(previous_row, rows, steps), steps, arrival_s))
         return self._release(arrival_s)
 
     def _start_again(self) -> None:
@@ -135,7 +149,9 @@ class CounterClock:
                 return []
             # No backlog caught up: whole turns of the counter are missing, or the board started again.
             self._start_again()
-        elif not waited:
+            rows, steps, held_s = self._held[0]
+            self._held[0] = (rows[steps[0] - 1 :], steps, held_s)  # that bridge spanned the gap
+        elif not waited or not self._has_enough(arrival_s):
             return []
         index = self._index - sum(len(rows) for rows, _, _ in self._held)
         for rows, _, held_s in self._held:
@@ -143,9 +159,13 @@ class CounterClock:
             self._envelope.add(index, held_s)
         return self._emit()
 
+    def _has_enough(self, arrival_s: float) -> bool:
+        is_overdue = arrival_s - self._held[0][2] >= _LONGEST_SETTLE_S
+        return self._envelope.knows_rate or is_overdue or len(self._held) >= _SETTLE_ARRIVALS
+
     def _emit(self) -> list[Timed]:
         rows = np.concatenate([rows for rows, _, _ in self._held])
-        lost = sum(made_up for _, made_up, _ in self._held)
+        lost = sum(len(rows) - len(steps) for rows, steps, _ in self._held)
         period_s = self._envelope.period_s
         end_s = self._envelope.time_s(self._index)
         if self._settled and self._last_time_s is not None:

@@ -22,6 +22,7 @@ BAUD = 115_200
 PERMISSION_REMEDY = "Run `sudo usermod -aG dialout $USER`, then log out and in again."
 _POLL_S = 0.02
 _SILENCE_S = 2.0
+_BROKEN_S = 8.0  # of gaps that follow each other too closely for any stretch to be timed
 _LARGEST_READ = 1 << 20
 
 
@@ -42,6 +43,7 @@ class SerialLink:
         self._rest = self._previous = b""
         self._chunks: deque[Chunk] = deque()
         self._heard_s = time.monotonic()
+        self._untimed_since_s: float | None = None
 
     def send(self, command: bytes) -> None:
         with self._watching():
@@ -90,6 +92,11 @@ class SerialLink:
             photodiode = timed.rows[:, CHANNEL_COUNT] >= 0.5 if has_pin else None
             samples_uv = timed.rows.take(columns, axis=1)
             self._chunks.append(Chunk(samples_uv, timed.times_s, timed.after_gap, timed.lost, photodiode))
+            self._untimed_since_s = None
+        if self._untimed_since_s is None:
+            self._untimed_since_s = None if self._chunks else self._heard_s
+        elif self._heard_s - self._untimed_since_s > _BROKEN_S:
+            raise SourceUnavailable(f"The samples from {self.path} keep breaking off. {self._if_silent}")
 
     def _receive(self) -> bytes:
         """Everything that is waiting, so that its last frame is as fresh as can be."""

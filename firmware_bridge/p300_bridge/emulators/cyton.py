@@ -48,7 +48,7 @@ class CytonEmulator(TerminalEmulator):
         time_s = index / self.rate_hz
         if self.mode == "digital":
             latest = bisect_right(self._lit_s, (time_s, math.inf))
-            aux = bytes((0, latest > 0 and time_s < self._lit_s[latest - 1][1], 0, 0, 0, 0))
+            aux = bytes((0, int(latest > 0 and time_s < self._lit_s[latest - 1][1]), 0, 0, 0, 0))
         if self.stamps_time:
             aux = aux[:2] + (round(1000 * time_s) % 2**32).to_bytes(4, "big")
             footer = 0xC4 if footer == 0xC0 else 0xC6

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from p300_bridge.lsl.library import CONNECT_S, Correction, Stream, find_stream, is_still_there, load_pylsl
-from p300_bridge.lsl.metadata import read_layout
+from p300_bridge.lsl.metadata import UnitGuess, read_layout
 from p300_bridge.lsl.stamps import EEG_SHIFT, StampClock
 from p300_bridge.naming import name_inputs
 from p300_bridge.source import Chunk, Signal, SourceUnavailable
@@ -78,10 +78,10 @@ class _Inlet:
             raise SourceUnavailable(f"The LSL stream {stream} has no EEG channel. Choose one with lsl:NAME.")
         kept, names = name_inputs(layout.names, channels)
         self._columns, self._uv_per_unit = np.take(layout.columns, kept), layout.uv_per_unit[kept]
+        self._guess = None if layout.has_units else UnitGuess(stream.rate_hz)
         self.signal = Signal(f"LSL stream {stream.name!r}", stream.rate_hz, names)
         self._correction = Correction(self._inlet, stream)
         self._correction_s = self._correction.seconds()
-        EEG_SHIFT.seconds = EEG_SHIFT.lead_s = 0.0
         self._clock = StampClock(stream.rate_hz, f"the {self.signal.name}", EEG_SHIFT)
         self._buffer = np.empty((_PULL, stream.channel_count), np.dtype(self._inlet.value_type))
         self._finite_uv = np.zeros(len(names))
@@ -102,6 +102,7 @@ class _Inlet:
         return self._chunks.popleft() if self._chunks else None
 
     def close(self) -> None:
+        EEG_SHIFT.seconds = EEG_SHIFT.lead_s = 0.0
         self._inlet.close_stream()
         del self._inlet, self._correction  # a traceback may keep this object, and must not keep the socket
 
@@ -116,6 +117,8 @@ class _Inlet:
         self._correction_s += change_s if abs(change_s) > 0.1 else min(max(change_s, -_SLEW_S), _SLEW_S)
         stamps_s = np.array([*first, *rest]) + self._correction_s
         samples_uv = self._finite(self._buffer[: len(stamps_s), self._columns] * self._uv_per_unit)
+        if self._guess:
+            samples_uv, stamps_s = self._guess.convert(samples_uv, stamps_s)
         self._chunks.extend(self._clock.feed(samples_uv, stamps_s, self._heard_s))
         return True
 

@@ -121,10 +121,10 @@ class Correction:
         self._inlet = inlet
         self._measured_s = inlet.time_correction(2 * CONNECT_S)
         # On one machine the measurement is only noise, which would part a marker from its sample.
-        self._is_local = stream.info.hostname() == socket.gethostname() and abs(self._measured_s) < 0.05
+        self.is_local = stream.info.hostname() == socket.gethostname() and abs(self._measured_s) < 0.05
 
     def seconds(self) -> float:
-        if self._is_local:
+        if self.is_local:
             return lsl_to_host_s()
         try:
             self._measured_s = self._inlet.time_correction(0.0)

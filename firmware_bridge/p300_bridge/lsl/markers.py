@@ -4,6 +4,7 @@ import logging
 import math
 import socket
 import time
+from collections.abc import Iterator
 from typing import Any
 
 from p300_bridge.errors import UserError
@@ -13,6 +14,7 @@ from p300_bridge.lsl.library import (
     Correction,
     Stream,
     find_stream,
+    is_still_there,
     load_pylsl,
     lsl_to_host_s,
 )
@@ -22,6 +24,7 @@ from p300_bridge.source import SourceUnavailable
 log = logging.getLogger(__name__)
 
 _MOST_PER_READ = 256
+_QUIET_S = 3.0
 _LONGEST_MARKER = 10_000
 
 
@@ -42,13 +45,15 @@ class MarkerInlet:
         self._open: tuple[Stream, Any, Correction] | None = None
         self._eeg_shift_s = self._shift_s = 0.0
         self._warned = False
+        self._heard_s = 0.0
+        self._value: str | float = 0
 
     def open(self) -> Stream:
         """Connect, and give the stream with its `name` and `type`; or raise `SourceUnavailable`."""
         self.close()
         stream = find_stream("marker", self._name, _could_be_markers, _rank)
         try:
-            # Silence is normal here, so only liblsl's own error can tell that the presenter has quit.
+            # Silence is normal here, so liblsl's own error must tell that the presenter has quit.
             inlet = load_pylsl().StreamInlet(stream.info, max_buflen=1000, recover=False)
             inlet.open_stream(CONNECT_S)
             self._open = (stream, inlet, Correction(inlet, stream))
@@ -57,7 +62,7 @@ class MarkerInlet:
                 f"The LSL stream {stream.name!r} was found and does not answer. Check the sender's firewall."
             ) from error
         self._eeg_shift_s = self._shift_s = 0.0
-        self._warned = False
+        self._warned, self._heard_s, self._value = False, time.monotonic(), 0
         return stream
 
     def read(self, timeout_s: float) -> list[tuple[float, str]]:
@@ -68,29 +73,33 @@ class MarkerInlet:
         markers: list[tuple[float, str]] = []
         try:
             correction_s = correction.seconds()
-            while len(markers) < _MOST_PER_READ:
-                try:
-                    values, stamp_s = inlet.pull_sample(0.0 if markers else timeout_s)
-                except UnicodeDecodeError:
-                    log.warning("A marker that is not UTF-8 text was ignored.")
-                    break
-                if values is None:
-                    break
-                if (text := _text(values[0])) and (stream.is_text or not stream.rate_hz or values[0]):
+            for stamp_s, value in _pull(inlet, timeout_s):
+                self._heard_s = time.monotonic()
+                # A regular stream of numbers is a trigger line, which holds its code and rests at zero.
+                is_held = stream.rate_hz and not stream.is_text and value in (0, self._value)
+                self._value = value
+                if not is_held and (text := _text(value)):
                     markers.append((self._place(stamp_s + correction_s, stream), text))
-                elif not markers:
-                    break
-        except RuntimeError as error:
-            if not markers:
-                raise SourceUnavailable(
-                    f"The LSL marker stream {stream.name!r} has vanished. Start the program that sends it."
-                ) from error
+            is_there = correction.is_local or self._answers(stream)
+        except RuntimeError:
+            is_there = False
+        if not is_there and not markers:
+            raise SourceUnavailable(
+                f"The LSL marker stream {stream.name!r} has vanished. Start the program that sends it."
+            )
         return markers
 
     def close(self) -> None:
         opened, self._open = self._open, None
         if opened:
             opened[1].close_stream()
+
+    def _answers(self, stream: Stream) -> bool:
+        """Another computer can lose its power or its network without closing the connection."""
+        if time.monotonic() - self._heard_s < _QUIET_S:
+            return True
+        self._heard_s = time.monotonic()
+        return is_still_there(stream)
 
     def _place(self, stamp_s: float, stream: Stream) -> float:
         now_s = time.monotonic()
@@ -108,6 +117,18 @@ class MarkerInlet:
                 *(stream.name, stamp_s - now_s),
             )
         return now_s
+
+
+def _pull(inlet: Any, timeout_s: float) -> Iterator[tuple[float, str | float]]:
+    for count in range(_MOST_PER_READ):
+        try:
+            values, stamp_s = inlet.pull_sample(0.0 if count else timeout_s)
+        except UnicodeDecodeError:
+            log.warning("A marker that is not UTF-8 text was ignored.")
+            continue
+        if values is None:
+            return
+        yield stamp_s, values[0]
 
 
 def _text(value: str | float) -> str:

@@ -23,11 +23,12 @@ _UV_PER_PREFIX = {
     "": 1e6,
 }
 _VOLTAGE = re.compile(r"(\w*?)[ -]?(?:v|volts?)")
+_SMALLEST_SWING_UV = 0.02
 _NO_UNIT = ("", "na", "n/a", "none", "unknown")
 _OTHER_THAN_EEG = re.compile(
     r"(?<![a-z])(?:trig|status|stim|mark|event|count|sample|packet|index|time|acc|gyr|mag|batt|valid|digital"
     r"|analog|aux|misc|other|imped|quality|contact|interpol|photo|resp|temp(?!oral)|[hv]?eog|e[ck]g|emg|ppg"
-    r"|gsr|eda|(?:sti|trg|ttl|ref|dt)(?![a-z]))"
+    r"|gsr|eda|(?:sti|trg|ttl|cq|dt)(?![a-z]))"
 )
 
 
@@ -36,6 +37,32 @@ class Layout:
     columns: list[int]  # those that hold EEG
     names: tuple[str, ...]
     uv_per_unit: np.ndarray  # (len(columns),)
+    has_units: bool
+
+
+class UnitGuess:
+    """For a stream that names no unit: microvolts, unless no EEG could be so small."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._enough = rate_hz / 2
+        self._held: list[tuple[np.ndarray, np.ndarray]] = []
+        self._uv_per_unit: float | None = None
+
+    def convert(self, samples: np.ndarray, stamps_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(samples, channels) microvolts and their stamps; none while up to half a second is in doubt."""
+        if self._uv_per_unit is None:
+            self._held.append((samples, stamps_s))
+            samples, stamps_s = (np.concatenate(parts) for parts in zip(*self._held, strict=True))
+            swing = np.median(np.ptp(samples, axis=0))
+            if swing > _SMALLEST_SWING_UV:
+                self._uv_per_unit = 1.0
+            elif len(samples) < self._enough:
+                return samples[:0], stamps_s[:0]
+            elif swing > 0 and np.abs(samples).max() < 10:
+                log.warning("The LSL stream names no unit, and its tiny values are taken as volts.")
+                self._uv_per_unit = 1e6
+            self._held.clear()
+        return samples * (self._uv_per_unit or 1.0), stamps_s
 
 
 def read_layout(info: Any) -> Layout:
@@ -64,7 +91,8 @@ def read_layout(info: Any) -> Layout:
     if unknown := sorted({unit for unit in units if _uv_per(unit) is None}):
         log.warning("The LSL stream's unit is %s, not a voltage. It is taken as µV.", ", ".join(unknown))
     scales = np.array([_uv_per(unit) or 1.0 for unit in units])
-    return Layout(columns, tuple(labels) if named else numbered(len(columns)), scales)
+    has_units = any(unit.lower() not in _NO_UNIT for unit in units)
+    return Layout(columns, tuple(labels) if named else numbered(len(columns)), scales, has_units)
 
 
 def _text(channel: Any, field: str) -> str:
@@ -76,12 +104,9 @@ def _text(channel: Any, field: str) -> str:
 
 
 def _is_eeg(label: str, kind: str) -> bool:
-    # Senders often call every channel EEG, so the label counts too; but "Fz-Ref" is an electrode.
-    return not (_OTHER_THAN_EEG.search(kind.lower()) or _OTHER_THAN_EEG.match(_bare(label)))
-
-
-def _bare(label: str) -> str:
-    return re.sub(r"^(eeg|exg|right|left)[ _.-]*", "", label.lower())
+    words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", label)  # HardwareMarker, but not FCz
+    # Senders often call every channel EEG, so the label counts too.
+    return not _OTHER_THAN_EEG.search(f"{kind} {words}".lower())
 
 
 def _uv_per(unit: str) -> float | None:

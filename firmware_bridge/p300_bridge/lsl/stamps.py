@@ -11,13 +11,11 @@ from itertools import pairwise
 import numpy as np
 
 from p300_bridge.gaps import LONGEST_BRIDGE_S, bridge
+from p300_bridge.lsl.lumps import LUMP, Lumps, Stalls
 from p300_bridge.source import Chunk
 
 log = logging.getLogger(__name__)
 
-_LUMP = 0.1  # stamps closer than this many periods were all taken when a lump arrived
-_LONGEST_LUMP_S = 2.0
-_JITTER_S = 0.25  # uneven stamps may stray this far before it counts as a gap
 _RECENT_S = 3.0
 _HISTORY_S = 12.0
 _FURTHEST_BEHIND_S, _FURTHEST_AHEAD_S = 120.0, 86_400.0
@@ -43,7 +41,7 @@ class StampClock:
     def __init__(self, rate_hz: float, name: str, shift: Shift | None = None) -> None:
         self._rate_hz, self._name = rate_hz, name
         self._shift = shift or Shift()
-        self._waiting: tuple[np.ndarray, np.ndarray] | None = None
+        self._lumps, self._stalls = Lumps(rate_hz), Stalls(rate_hz)
         self._stamps_s = np.empty(0)  # the recent ones since the last gap
         self._uneven = np.empty(0, bool)  # for each, whether it was off the grid
         self._last_row = np.empty(0)
@@ -53,49 +51,30 @@ class StampClock:
 
     def feed(self, samples_uv: np.ndarray, stamps_s: np.ndarray, now_s: float) -> list[Chunk]:
         """Take (samples, channels) microvolts and their (samples,) stamps, which arrived at `now_s`."""
-        valid = np.abs(stamps_s) < 1e15  # and so not NaN
-        samples_uv, stamps_s = self._spread_lumps(samples_uv[valid], stamps_s[valid])
-        if not len(stamps_s):
+        rows = np.column_stack((samples_uv, stamps_s))[np.abs(stamps_s) < 1e15]  # and so not NaN
+        recent = int(self._uneven[-round(_RECENT_S * self._rate_hz) :].sum())
+        rows = self._stalls.feed(self._lumps.feed(rows), jittery=recent > 1)
+        if not len(rows):
             return []
-        before_s = self._stamps_s[-1] if len(self._stamps_s) else stamps_s[0] - 1 / self._rate_hz
-        steps = np.diff(stamps_s, prepend=before_s) * self._rate_hz
+        before_s = self._stamps_s[-1] if len(self._stamps_s) else rows[0, -1] - 1 / self._rate_hz
+        steps = np.diff(rows[:, -1], prepend=before_s) * self._rate_hz
         whole = np.rint(steps)
-        uneven = (whole < 1) | (np.abs(steps - whole) > 0.04 + 0.01 * whole)
-        small = np.abs(steps - 1) <= _JITTER_S * self._rate_hz
-        jittery = self._uneven[-round(_RECENT_S * self._rate_hz) :].sum() + (uneven & small).sum() > 1
-        breaks = ~small if jittery else ~small | (whole - 1 > LONGEST_BRIDGE_S * self._rate_hz)
+        breaks = np.abs(whole - 1) > LONGEST_BRIDGE_S * self._rate_hz + 0.5
         breaks[0] |= not len(self._stamps_s)
-        counts = np.where(breaks | jittery, 1, np.maximum(whole, 1)).astype(int)
+        uneven = ~breaks & ((whole < 1) | (np.abs(steps - whole) > 0.04 + 0.01 * whole))
+        jittery = bool(recent + uneven.sum() > 1)
+        counts = np.where(breaks | uneven | jittery, 1, whole).astype(int)
         chunks = []
-        for start, stop in pairwise(sorted({0, *np.flatnonzero(breaks), len(steps)})):
+        for start, stop in pairwise(sorted({0, *np.flatnonzero(breaks), len(rows)})):
             if breaks[start]:
-                self._start_again(stamps_s[start], stamps_s[stop - 1], steps[start] < 0, now_s)
-            part = slice(start, stop)
-            rows = np.column_stack((samples_uv[part], stamps_s[part]))
-            rows = bridge(self._last_row if len(self._stamps_s) else rows[0], rows, counts[part])
-            self._remember(rows, (uneven & small)[part])
-            chunks += self._emit(rows, jittery, len(rows) - (stop - start))
+                self._start_again(rows[start, -1], rows[stop - 1, -1], steps[start] < 0, now_s)
+            previous = self._last_row if len(self._stamps_s) else rows[start]
+            bridged = bridge(previous, rows[start:stop], counts[start:stop])
+            self._remember(bridged, uneven[start:stop])
+            chunks += self._emit(bridged, jittery, len(bridged) - int(stop - start))
         if chunks:
             self._shift.lead_s = self._last_time_s - now_s
         return chunks
-
-    def _spread_lumps(self, samples_uv: np.ndarray, stamps_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Date the samples of each lump back from its last one, keeping a lump that may be unfinished."""
-        if self._waiting:
-            samples_uv = np.concatenate((self._waiting[0], samples_uv))
-            stamps_s = np.concatenate((self._waiting[1], stamps_s))
-        if not len(stamps_s):
-            return samples_uv, stamps_s
-        steps = np.diff(stamps_s, prepend=self._stamps_s[-1] if len(self._stamps_s) else -np.inf)
-        steps *= self._rate_hz
-        ends = np.flatnonzero(np.abs(steps[1:]) >= _LUMP)
-        done = ends[-1] + 1 if len(ends) else 0
-        if abs(steps[-1] - 1) < 0.05 or len(stamps_s) - done > _LONGEST_LUMP_S * self._rate_hz:
-            ends, done = np.append(ends, len(stamps_s) - 1), len(stamps_s)
-        self._waiting = (samples_uv[done:], stamps_s[done:]) if done < len(stamps_s) else None
-        rows = np.arange(done)
-        last = ends[np.searchsorted(ends, rows)]
-        return samples_uv[:done], stamps_s[last] - (last - rows) / self._rate_hz
 
     def _start_again(self, first_s: float, newest_s: float, jumped_back: bool, now_s: float) -> None:
         is_first = not len(self._stamps_s)
@@ -136,7 +115,7 @@ class StampClock:
         thinned = max(1, half // 200)
         if half > self._rate_hz / 2:
             spans_s = self._stamps_s[-half::thinned] - self._stamps_s[-2 * half : -half : thinned]
-            period_s = max(float(np.median(spans_s)) / half, _LUMP * period_s)
+            period_s = max(float(np.median(spans_s)) / half, LUMP * period_s)
         if half > 4 * self._rate_hz and abs(period_s * self._rate_hz - 1) > 0.05 and not self._warned_of_rate:
             self._warned_of_rate = True
             log.warning(
