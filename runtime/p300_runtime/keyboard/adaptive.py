@@ -47,6 +47,8 @@ class Adaptive:
         weights = np.sqrt(shares / shares.sum())
         # However unlikely a key is, the person looking at it must see it flash.
         weights += 0.01 * (onset_s - self._lit_at_s).clip(0, 10) ** 3
+        # Chance breaks ties, which would otherwise keep the same keys together.
+        weights *= [self._random.uniform(0.9, 1.1) for _ in self._symbols]
         lit = self._grow(weights, ready)
         self._in_flight.append((onset_s, lit))
         self._lit_at_s[lit] = onset_s

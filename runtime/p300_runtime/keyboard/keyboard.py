@@ -102,7 +102,7 @@ class Keyboard:
         self.prior = key_prior(self.page, state, prediction, self._home)
 
     def _predict(self, page: Page) -> Prediction | None:
-        letters = {key.value for key in page.keys if key.action is Action.TYPE and key.value.isalpha()}
+        letters = {key.value for key in page.keys if key.action is Action.TYPE}
         if self._language is None or not self._language.knows(letters):
             return None
         passed_over = Counter(word for step in self._steps_in_word() for word in step.offered)
@@ -209,16 +209,18 @@ class Keyboard:
 
     def _speak(self) -> list[Effect]:
         """Say what is new; if nothing is, the last line again."""
-        done, new = self.text[: self._state.finished], self.text[self._state.finished :]
-        if new[:1].strip():
-            new = word_in_progress(done) + new
-        speech = new.strip() if any(map(str.isalnum, new)) else self.text.strip().rpartition("\n")[2]
+        new = self._unfinished()
+        speech = new if any(map(str.isalnum, new)) else self.text.strip().rpartition("\n")[2]
         return [Speak(speech), *self._finish()] if speech else []
 
     def _finish(self) -> list[Effect]:
-        new = self.text[self._state.finished :].strip()
-        self._state.finished = len(self.text)
+        new, self._state.finished = self._unfinished(), len(self.text)
         return [Finished(new)] if new else []
+
+    def _unfinished(self) -> str:
+        """From the start of a word, as Speak may have come in the middle of one."""
+        done, new = self.text[: self._state.finished], self.text[self._state.finished :]
+        return (word_in_progress(done) + new if word_in_progress(new[:1]) else new).strip()
 
     def _clear(self) -> list[Effect]:
         """Empties our own screen only: what another computer has received is not ours to erase."""

@@ -75,7 +75,7 @@ def read_layout(path: Path = ENGLISH_LAYOUT) -> Layout:
 
 def parse_layout(text: str, name: str = "The layout") -> Layout:
     """The layout that a table describes. Raises UserError, which begins with `name`."""
-    sections = _sections(numbered_lines(text, name), name)
+    sections = _sections(numbered_lines(text, name, _is_title), name)
     links = {_plain(title): Key(title, title, (0, 0), Action.PAGE, title) for title in sections}
     pages = tuple(_page(title, lines, links | _BY_NAME, name) for title, lines in sections.items())
     _check_links(pages, name)
@@ -89,11 +89,11 @@ def _plain(word: str) -> str:
 def _sections(lines: _Lines, name: str) -> dict[str, _Lines]:
     starts = [index for index, (_, line) in enumerate(lines) if _page_title(line)]
     if not starts:
-        return {"Letters": _without_title(lines)}
-    if len(_without_title(lines[: starts[0]])) > 0:
+        return {"Letters": lines}
+    if starts[0] > 0:
         raise UserError(
-            f"{name} has rows above its first page, in line {lines[starts[0]][0]}. "
-            "Put a row such as 'page,Letters' above them, or leave only a title there."
+            f"{name} has rows above its first page, from line {lines[0][0]}. "
+            "Put a row such as 'page,Letters' above them, or remove them."
         )
     if len(starts) > MAX_PAGES:
         raise UserError(f"{name} has {len(starts)} pages. Keep to {MAX_PAGES}.")
@@ -116,24 +116,35 @@ def _page_title(line: str) -> str:
     return match[1] if match else ""
 
 
-def _without_title(lines: _Lines) -> _Lines:
-    """A first line is a title if it is one cell, and not one made mostly of keys."""
-    if not lines:
-        return lines
-    first = lines[0][1]
-    words = re.findall(r'[^\s,;"]+', first)
-    keys = sum(len(word) == 1 or _plain(word.partition("=")[0]) in _BY_NAME for word in words)
-    return lines[1:] if 2 * keys <= len(words) - (len(split_row(first, _delimiter(lines[:1]))) > 2) else lines
+def _looks_like_key(cell: str) -> bool:
+    word = cell[:1] + cell[1:].partition("=")[0].rstrip()
+    return _is_character(word) or _plain(word) in _BY_NAME
+
+
+def _is_character(word: str) -> bool:
+    """One character, with any accents that have no composed form."""
+    return (
+        0 < len(word) < 5 and word.isprintable() and all(unicodedata.category(c)[0] == "M" for c in word[1:])
+    )
+
+
+def _is_title(line: str, above_version: bool) -> bool:
+    """Words, where a row would have keys. Several cells of one word each are a row of misspelled keys."""
+    cells = re.findall(r'[^\s,;"][^\t,;"]*', line)
+    words = " ".join(cells).split()
+    if 2 * sum(map(_looks_like_key, words)) > len(words) or any(map(_looks_like_key, cells)):
+        return False
+    return above_version or not (_page_title(line) or len(cells) == len(words) > 1)
 
 
 def _delimiter(lines: _Lines) -> str:
-    """The one that gives the most cells that could be keys."""
+    """The one that gives the most keys. Spaces may be stray, so they count only where no other serves."""
 
-    def likely_keys(delimiter: str) -> int:
-        cells = (cell.partition("=")[0] for _, line in lines for cell in split_row(line, delimiter))
-        return sum(len(cell) == 1 or _plain(cell) in _BY_NAME for cell in cells)
+    def keys(delimiter: str) -> int:
+        return sum(_looks_like_key(cell) for _, line in lines for cell in split_row(line, delimiter))
 
-    return max(",;\t ", key=likely_keys)
+    best = max(",;\t", key=keys)
+    return best if 3 * keys(best) >= keys(" ") else " "
 
 
 def _page(title: str, lines: _Lines, named: dict[str, Key], name: str) -> Page:
@@ -171,11 +182,7 @@ def _key(entry: str, cell: Cell, named: dict[str, Key], place: str) -> Key:
         return Key(key.symbol, label or key.label, cell, key.action, key.value)
     # Python would give ß as SS, and Turkish ı the same key as i.
     upper = word.upper() if word.upper().lower() == word.lower() else word
-    if (
-        word.isprintable()
-        and all(unicodedata.category(mark)[0] == "M" for mark in word[1:])
-        and len(word) < 5
-    ):
+    if _is_character(word):
         return Key(upper, label or upper, cell, Action.TYPE, word.lower())
     raise UserError(
         f"{place}: {word[:40]!r} is not a key. A cell holds one character, the name of a page, or one of "

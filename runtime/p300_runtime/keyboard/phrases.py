@@ -7,7 +7,7 @@ from pathlib import Path
 from p300_bridge.errors import UserError
 from p300_runtime.keyboard.keys import Action, Key, Page
 from p300_runtime.keyboard.layout import PHRASES_PAGE
-from p300_runtime.keyboard.tables import MAX_BYTES, VERSION, numbered_lines, split_row
+from p300_runtime.keyboard.tables import MAX_BYTES, VERSION, numbered_lines
 from p300_runtime.text import read_text
 
 ENGLISH_PHRASES = Path(__file__).with_name("phrases.txt")
@@ -16,7 +16,9 @@ MAX_PHRASE = 300
 
 _COLUMNS = 3
 _PER_PAGE = 12
-_HEADING = re.compile(r"(my |p300edge )?phrases?( list)?(:.*)?", re.IGNORECASE)
+_HEADING = re.compile(r"\W*([\w']+ ){0,2}phrases?( list)?(:.*)?\W*", re.IGNORECASE)
+# The empty cells with which a spreadsheet fills a row.
+_QUOTED = re.compile(r'(?:""\s*[,;\t]|[\s,;])*"((?:[^"]|"")++)"(?:[,;\t]\s*""|[\s,;])*')
 
 
 def read_phrases(path: Path = ENGLISH_PHRASES) -> tuple[str, ...]:
@@ -25,10 +27,8 @@ def read_phrases(path: Path = ENGLISH_PHRASES) -> tuple[str, ...]:
 
 def parse_phrases(text: str, name: str = "The list of phrases") -> tuple[str, ...]:
     """One phrase a line, each once. Raises UserError, which begins with `name`."""
-    lines = numbered_lines(text, name)
+    lines = numbered_lines(text, name, _is_title)
     phrases = [_phrase(line, f"{name}, line {number}") for number, line in lines]
-    if phrases and _HEADING.fullmatch(phrases[0]):
-        del phrases[0]
     distinct = tuple(dict.fromkeys(filter(None, phrases)))
     if len(distinct) > MAX_PHRASES:
         raise UserError(f"{name} has {len(distinct)} phrases. Keep to {MAX_PHRASES}.")
@@ -37,25 +37,28 @@ def parse_phrases(text: str, name: str = "The list of phrases") -> tuple[str, ..
 
 def format_phrases(phrases: Sequence[str]) -> str:
     """The text of a file that `parse_phrases` reads back."""
-    quoted = ('"' + phrase.replace('"', '""') + '"' if '"' in phrase else phrase for phrase in phrases)
-    return "\n".join(["p300edge phrases: one a line", f"version {VERSION}", "", *quoted, ""])
+    lines = (
+        '"' + phrase.replace('"', '""') + '"' if re.search(r'"|^[,;]|[,;]$', phrase) else phrase
+        for phrase in phrases
+    )
+    return "\n".join([f"version {VERSION}", "", *lines, ""])
+
+
+def _is_title(line: str, above_version: bool) -> bool:
+    ends_a_sentence = line.rstrip(' \t,;"')[-1:] in ".?!"
+    return not ends_a_sentence and (above_version or bool(_HEADING.fullmatch(line)))
 
 
 def _phrase(line: str, place: str) -> str:
     # Commas and semicolons are part of a phrase, except where a spreadsheet pads a row with them.
-    line = line.strip().strip(",;\t ")
-    if quoted := re.fullmatch(r'"((?:[^"]|"")*+)"', line):
-        line = quoted[1].replace('""', '"')
-    elif "\t" in line or (re.search(r'^".*"[,;]\S|[,;]"[^"]*"$', line) and _has_columns(line)):
+    quoted = _QUOTED.fullmatch(line)
+    line = quoted[1].replace('""', '"') if quoted else line.strip().strip(",;\t ")
+    if not quoted and ("\t" in line or re.search(r'^"[^"]*"[,;]\S|[,;]"[^"]*"$', line)):
         raise UserError(f"{place} has several columns. Keep one phrase in each row, in the first column.")
     phrase = " ".join(line.split())
     if len(phrase) > MAX_PHRASE:
         raise UserError(f"{place} has {len(phrase)} characters. Keep a phrase to {MAX_PHRASE}.")
     return phrase
-
-
-def _has_columns(line: str) -> bool:
-    return any(len(split_row(line, delimiter)) > 1 for delimiter in ",;")
 
 
 def phrase_pages(phrases: Sequence[str], back_to: str) -> list[Page]:

@@ -18,8 +18,11 @@ REJECTED = 0.15
 # People also change their minds, and a posterior is a little too sure of itself.
 _DELETE_AT_LEAST = 0.02
 _DELETE_AGAIN = 0.2
+# Asked whether to clear the text, the harmless answer needs less evidence.
+_KEEP = 0.75
 # How the end of a word is shared among the keys that end one.
 _WORD_ENDS = {" ": 0.8, ".": 0.06, "?": 0.025, ",": 0.025, "!": 0.01, "\n": 0.02}
+_WANT_A_SPACE = tuple(".,?!:;")
 _COMMANDS = {Action.PAGE: 0.008, Action.SHIFT: 0.004, Action.DELETE_WORD: 0.004, Action.CALL: 0.003}
 
 
@@ -39,7 +42,9 @@ def key_prior(page: Page, state: State, prediction: Prediction | None, home: str
     prior = _normalized(weights)
     # A page that was opened by mistake is left at once.
     back = [key.symbol for key in page.keys if key.action is Action.PAGE and key.value == home]
-    if back and state.last == Action.PAGE:
+    if back and state.last == Action.CLEAR:
+        prior = _with_share(prior, back[0], _KEEP)
+    elif back and state.last == Action.PAGE:
         prior = _with_share(prior, back[0], max(prior[back[0]], state.doubt + _DELETE_AT_LEAST))
     for symbol in state.rejected:
         if symbol in prior:
@@ -72,6 +77,8 @@ def _from_language(keys: Collection[Key], state: State, prediction: Prediction) 
     word_end = characters.pop(" ", 0.0)
     # A completion brings its own space, so what ends a sentence comes after that space.
     ending = max(word_end, 0.6 if state.last == Action.WORD else 0.0)
+    if state.text.endswith(_WANT_A_SPACE):
+        word_end = 4.0  # against 1 for all the letters together
     unspoken = bool(state.text[state.finished :].strip())
     for key in keys:
         if key.action is Action.TYPE:
@@ -80,7 +87,9 @@ def _from_language(keys: Collection[Key], state: State, prediction: Prediction) 
         elif key.action is not Action.WORD:
             weights[key.symbol] = _COMMANDS.get(key.action, 0.0)
         if key.action is Action.SPEAK and unspoken:
-            weights[key.symbol] += 0.4 if state.text.rstrip(" ")[-1] in ".?!\n" else 0.08 * ending
+            weights[key.symbol] += (
+                0.4 * (1 + word_end) if state.text.rstrip(" ")[-1] in ".?!" else 0.08 * ending
+            )
         elif (key.action is Action.CLEAR or key.value == "\n") and state.last == Action.SPEAK:
             weights[key.symbol] += 0.2
         elif key.action is Action.PAGE and not unspoken:
