@@ -123,13 +123,13 @@ def _is_key(key: str) -> bool:
 
 
 def _without_secrets(text: str) -> str:
-    """Drops whatever mixes letters with digits or signs, or has a capital after a small letter."""
+    """Drops a word that has digits, signs or a capital inside, or stands bare on its line."""
 
     def is_plain(item: str) -> bool:
         parts = item.strip(_AROUND_WORDS).replace("’", "'").split("-")
         return all(tokens(part) == [part] and is_word(part) and _plain_case(part) for part in parts)
 
-    lines = (line.split() for line in text.split("\n"))
+    lines = (line.split() for line in text.split("\n") if not line.strip().isalpha())
     return "\n".join(" ".join(item if is_plain(item) else START for item in line) for line in lines)
 
 

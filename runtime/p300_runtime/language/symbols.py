@@ -18,20 +18,21 @@ from p300_runtime.language.model import LanguageModel
 from p300_runtime.language.words import MAX_WORD, START, trimmed
 
 # No symbol starts higher, so that the brain signal has the last word.
-CEILING = 0.8
+CEILING = 0.9
 
 _SPACES = ("_", "space", "sp")
 _DELETES = ("delete", "del", "backspace", "bs", "bksp")
 _MIN_LETTERS = 20
 _READINGS = 6
+_REMEMBERED = 40
 # With no evidence yet, that the symbols are not language; and, at each symbol, that this changes.
-_RANDOM_AT_FIRST = 0.3
-_TURNS_RANDOM = 0.02
+_RANDOM_AT_FIRST = 0.2
+_TURNS_RANDOM = 0.01
 _TURNS_TO_WORDS = 0.1
 # That a symbol is not the one that was meant, or is a digit or a sign.
-_SLIP = 0.04
+_SLIP = 0.02
 # That the next word follows with no space: after a space, at first, and after a word that did so.
-_JOINS = (0.03, 0.3, 0.85)
+_JOINS = (0.01, 0.2, 0.85)
 _PUNCTUATION = 0.05
 _DELETE_SHARE = 0.05
 _NEGLIGIBLE = 0.002
@@ -87,6 +88,7 @@ class _Reading:
 
 # The weight of each reading; None is the one that this is not language.
 _Belief = dict[_Reading | None, float]
+_AT_FIRST: _Belief = {None: _RANDOM_AT_FIRST, _Reading((START,), "", _JOINS[1]): 1 - _RANDOM_AT_FIRST}
 
 
 class _Spelling:
@@ -97,8 +99,7 @@ class _Spelling:
         # Where there are both `a` and `A`, they share the letter.
         self._parts = np.array([1 / self._characters.count(character) for character in self._characters])
         self._expected = lru_cache(64)(self._predict)
-        self._text: list[str] = []
-        self._beliefs = [{None: _RANDOM_AT_FIRST, _Reading((START,), "", _JOINS[1]): 1 - _RANDOM_AT_FIRST}]
+        self._beliefs: dict[tuple[str, ...], _Belief] = {}
 
     def prior(self, typed: Sequence[str]) -> np.ndarray:
         text: list[str] = []
@@ -107,20 +108,27 @@ class _Spelling:
                 del text[-1:]
             else:
                 text.append(_character(symbol))
-        while self._text != text[: len(self._text)]:
-            del self._text[-1], self._beliefs[-1]
-        for character in text[len(self._text) :]:
-            self._text.append(character)
-            self._beliefs.append(self._updated(self._beliefs[-1], character))
-
         expected: dict[str, float] = defaultdict(float)
-        for _, character, weight in self._continuations(self._beliefs[-1]):
+        for _, character, weight in self._continuations(self._belief(text)):
             expected[character] += weight
         shares = np.array([expected[character] for character in self._characters]) * (1 - _SLIP) * self._parts
         shares += (1 - shares.sum()) / len(shares)
         if text:
             shares[self._deletes] += _DELETE_SHARE
         return capped(shares, CEILING)
+
+    def _belief(self, text: list[str]) -> _Belief:
+        """Goes on from the latest point seen before, even if the text has lost its start since."""
+
+        def tail(stop: int) -> tuple[str, ...]:
+            return tuple(text[max(0, stop - _REMEMBERED) : stop])
+
+        known = next((stop for stop in range(len(text), 0, -1) if tail(stop) in self._beliefs), 0)
+        belief = self._beliefs[tail(known)] if known else _AT_FIRST
+        for stop in range(known + 1, len(text) + 1):
+            belief = self._beliefs[tail(stop)] = self._updated(belief, text[stop - 1])
+        self._beliefs = dict(list(self._beliefs.items())[-_REMEMBERED:])
+        return belief
 
     def _predict(self, reading: _Reading) -> dict[str, float]:
         return self._model.predict_word(reading.context, reading.prefix, 0).characters
