@@ -10,9 +10,11 @@ from p300_runtime.learning import adapted
 from p300_runtime.model import Expectation, Model
 from p300_runtime.recording import Recording
 from p300_runtime.repair import Repairer
+from p300_runtime.signal.epochs import EpochSpec
 from p300_runtime.signal.q31 import steps_for
 
 DELAYS_S = np.arange(-15, 16) / 100
+FINE_RATE_HZ = 200.0
 CLEAR_GAIN = 1.5  # standard errors by which a delay must beat none
 TARGETS_PER_UPDATE = 15
 
@@ -35,25 +37,23 @@ def update_model(model: Model, recording: Recording) -> Model:
 
 def estimate_delay(model: Model, recording: Recording) -> float:
     """Seconds by which the responses come later than the model expects; 0 unless that is clear."""
-    contrasts = np.array([_contrast(model, _delayed(recording, delay_s)) for delay_s in DELAYS_S])
+    events = [
+        e if e.kind == "boundary" else replace(e, onset_s=e.onset_s + DELAYS_S[0]) for e in recording.events
+    ]
+    wide = EpochSpec(model.epoch.start_s, model.epoch.length_s + DELAYS_S[-1] - DELAYS_S[0], FINE_RATE_HZ)
+    earlier, step_uv = replace(recording, events=tuple(events)), steps_for(model.scale_uv)
+    epochs_uv, labels, _ = labelled_epochs([earlier], model.channels, model.filter, wide, step_uv)
+    check_enough([recording], labels)
+    contrasts = np.empty(len(DELAYS_S))  # how far targets outscore the rest, in standard errors
+    for index, delay_s in enumerate(DELAYS_S):
+        rows = np.rint((model.epoch.times_s - wide.start_s + delay_s - DELAYS_S[0]) * FINE_RATE_HZ).astype(
+            int
+        )
+        scores = model.stages[-1].scorers[0].score(epochs_uv.take(rows, axis=1, mode="clip") / model.scale_uv)
+        error = max(scores[~labels].std(), 1e-12) / labels.sum() ** 0.5
+        contrasts[index] = (scores[labels].mean() - scores[~labels].mean()) / error
     clear = contrasts.max() > max(contrasts[DELAYS_S == 0][0] + CLEAR_GAIN, 4.0)
     return float(DELAYS_S[contrasts.argmax()]) if clear else 0.0
-
-
-def _delayed(recording: Recording, delay_s: float) -> Recording:
-    events = [
-        e if e.kind == "boundary" else replace(e, onset_s=e.onset_s + delay_s) for e in recording.events
-    ]
-    return replace(recording, events=tuple(events))
-
-
-def _contrast(model: Model, recording: Recording) -> float:
-    """How far targets outscore the rest, in standard errors."""
-    epochs, labels, _ = _examples(model, recording)
-    scores = model.stages[-1].scorers[0].score(epochs)
-    return float(
-        (scores[labels].mean() - scores[~labels].mean()) * labels.sum() ** 0.5 / scores[~labels].std()
-    )
 
 
 def _examples(model: Model, recording: Recording) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -160,6 +160,8 @@ def _try_out(model: Model) -> None:
     shapes = [getattr(model, name).shape for name in ARRAYS]
     if shapes != [(channels,), (samples, channels, channels), (2, samples, channels)]:
         raise ValueError("its arrays do not fit its channels and epoch")
+    if not 100 < model.rate_hz < 2100:
+        raise ValueError("its rate is impossible")
     lengths = [stage.samples for stage in model.stages]
     if lengths != sorted(set(lengths)) or lengths[-1] != samples or lengths[0] < 1:
         raise ValueError("its stages do not fit its epoch")

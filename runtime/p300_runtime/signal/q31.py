@@ -5,7 +5,6 @@ import numpy as np
 from p300_runtime.signal.kernels import new_kernel
 
 INPUT_LIMIT = 1 << 28  # steps; no stage amplifies any input eightfold, so nothing wraps
-DEFAULT_STEP_UV = 2.0**-11
 
 
 def steps_for(scale_uv: np.ndarray) -> np.ndarray:
