@@ -1,6 +1,7 @@
 """Other spellers' markers, told apart by their content and turned into our events."""
 
 import logging
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -123,14 +124,14 @@ class _OpenVibe:
         return self._release(whole=self._has_repeated or code in (self.REPETITION_STOP, self.SELECTION_STOP))
 
     def finish(self) -> list[Event]:
-        self._settle_announced()
+        self._settle_announced(math.inf)
         return self._release(whole=True)
 
     def _line(self, time_s: float, line: int) -> None:
         if self._resting:
             self._cued.add(line)
             return
-        self._settle_announced()
+        self._settle_announced(time_s)
         self._announced = _Step(time_s, "flash", (line,))
         if self._unclaimed_on_s is not None and abs(time_s - self._unclaimed_on_s) < 0.01:
             self._flash_on(self._unclaimed_on_s)  # sent together, in the other order
@@ -142,9 +143,12 @@ class _OpenVibe:
             self._flash(_Step(time_s, "flash", self._announced.numbers))
         self._announced = None
 
-    def _settle_announced(self) -> None:
-        """In a stream that leaves out "flash on", a line's own code is its flash."""
-        if self._announced and not self._marks_flash_on:
+    def _settle_announced(self, now_s: float) -> None:
+        """In a stream that leaves out "flash on", a line's own code is its flash.
+
+        Codes that share one time stamp are a cue, sent just ahead of its rest.
+        """
+        if self._announced and not self._marks_flash_on and now_s != self._announced.onset_s:
             self._flash(self._announced)
         self._announced = None
 
@@ -157,7 +161,7 @@ class _OpenVibe:
         self._held.append(step)
 
     def _end(self, time_s: float) -> None:
-        self._settle_announced()
+        self._settle_announced(time_s)
         if self._selecting:
             self._held.append(_Step(time_s, END))
         self._selecting = False

@@ -61,6 +61,14 @@ def test_openvibe_without_flash_on_codes_is_timed_by_the_lines():
     assert [event.onset_s for event in events if event.kind == "flash"] == list(range(1, 13))
 
 
+def test_an_openvibe_cue_sent_just_ahead_of_its_rest_is_no_flash():
+    translator = MarkerTranslator()
+    for code in (33028, 33035, 32777):
+        translator.translate(-1.0, code)
+    events = translated([32778, 32773, *repetition(range(12))], translator)
+    assert [event.kind for event in events] == ["free", *["flash"] * 12]
+
+
 def test_openvibe_codes_of_other_experiments_make_no_events():
     assert translated([32769, 32773, 33025, 32779, 33026, 32779, 33025, 32779, 32774, 769, 770]) == []
 

@@ -186,7 +186,26 @@ def test_bare_numbers_need_a_rate_and_their_counter_and_trigger_are_not_eeg(open
     rows = np.column_stack([np.arange(COUNT), SAMPLES_UV, [MARKED.get(i, 0) for i in range(COUNT)]])
     text = "".join(" ".join(map(str, row)) + "\n" for row in rows.tolist())
     assert [problem.is_fatal for problem in opened(text).problems if "--rate" in problem.message] == [True]
-    np.testing.assert_array_equal(opened(text, rate_hz=200).recording.samples_uv[:], SAMPLES_UV)
+    imported = opened(text, rate_hz=200)
+    np.testing.assert_array_equal(imported.recording.samples_uv[:], SAMPLES_UV)
+    assert marked(imported) == list(MARKED)
+
+
+def test_a_drifting_electrode_is_not_taken_for_a_counter(opened):
+    rows = SAMPLES_UV + np.arange(COUNT)[:, None] * [200, 0, 0, 0, 0, 0, 0, 0]
+    assert len(opened("\n".join(",".join(map(str, row)) for row in rows.tolist())).recording.channels) == 8
+
+
+@pytest.mark.parametrize("count", [4, 8, 16])
+@pytest.mark.parametrize("times", [[], ["12:00:53.329"], ["12:00:53.329", 1557936053329]])
+def test_an_old_gui_file_that_does_not_count_its_channels_has_them_counted(opened, count, times):
+    eeg = np.tile(SAMPLES_UV, 2)[:, :count]
+    rows = [[i % 256, *eeg[i].tolist(), 0, int(i in MARKED), 0, *times] for i in range(COUNT)]
+    imported = opened(
+        "%OpenBCI Raw EEG Data\n%Sample Rate = 200 Hz\n" + "\n".join(", ".join(map(str, r)) for r in rows)
+    )
+    np.testing.assert_array_equal(imported.recording.samples_uv[:], eeg)
+    assert (imported.codes, marked(imported)) == ({"AUX2": 4}, list(MARKED))
 
 
 def test_brainflow_saved_through_pandas_is_still_brainflow(opened):

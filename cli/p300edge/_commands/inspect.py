@@ -52,7 +52,7 @@ def _recording_rows(facts: dict[str, Any]) -> list[tuple[str, str]]:
     codes = [
         f"{textwrap.shorten(code, 60, placeholder='...')} ({count:,}×)"
         for code, count in facts["codes"].items()
-        if not facts["flashes"] or code.partition(" ")[0].lower() not in KINDS
+        if not facts["flashes"] or not (code.lower() in KINDS or code.lower().startswith(("cue ", "flash ")))
     ]
     flashes = f"{facts['flashes']:,}, of which {facts['targets']:,} are known targets"
     return [

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 # How a file begins, and the module whose `read(path, part)` opens it. The first match counts.
 _FORMATS = (
-    (rb"\xffBIOSEMI|0 {7}", "edf"),
+    (rb"\xffBIOSEMI|0 {7}[^\n]*\Z", "edf"),
     (rb"GDF \d", "gdf"),
     (rb"XDF:", "xdf"),
     (rb"(BCI2000V=|HeaderLen=)", "bci2000"),

@@ -16,7 +16,7 @@ from p300_runtime.recording.edf import microvolts_per
 from p300_runtime.recording.events_file import EventsFile
 from p300_runtime.recording.recording import Samples
 from p300_train.importers import markers, plausibility
-from p300_train.importers.contents import Contents
+from p300_train.importers.contents import Contents, trigger_markers
 from p300_train.importers.plausibility import Problem
 from p300_train.importers.spill import SpilledSamples
 
@@ -50,6 +50,7 @@ def assemble(name: str, contents: Contents, options: Options, beside: EventsFile
             limits.check_rate(name, given_hz)
     rate_hz = options.rate_hz or contents.rate_hz or math.nan
     warnings = [*contents.warnings, *(beside.warnings if beside else ())]
+    contents = _unmasked(contents)
     picked = _pick(contents, options.channels)
     units_uv = np.broadcast_to(_unit_uv(options.unit) or contents.units_uv, len(contents.channels))[
         list(picked)
@@ -99,15 +100,25 @@ def _unit_uv(unit: str | None) -> float | None:
     return unit_uv
 
 
+def _unmasked(contents: Contents) -> Contents:
+    """With all that is not EEG marked as such, and the pulses of a nameless trigger as markers."""
+    names = contents.channels
+    eeg = [index for index, name in enumerate(names) if is_eeg(name) and index not in contents.not_eeg]
+    found = list(contents.markers)
+    if not contents.is_ours:
+        samples = _Picked(contents.samples, eeg, 1.0)
+        counters, triggers = plausibility.disguised_channels(samples, tuple(names[index] for index in eeg))
+        for position in () if found else sorted(triggers):
+            levels = np.concatenate([np.rint(block[:, position]) for block in blocks(samples)])
+            found += trigger_markers(levels, contents.rate_hz or 1)
+        eeg = [index for position, index in enumerate(eeg) if position not in counters | triggers]
+    return replace(contents, markers=found, not_eeg=frozenset(range(len(names))) - set(eeg))
+
+
 def _pick(contents: Contents, wanted: Sequence[str]) -> dict[int, str]:
     """The channels to keep, by their index, with the names that they will have."""
     names = contents.channels
-    eeg = [index for index, name in enumerate(names) if is_eeg(name) and index not in contents.not_eeg]
-    if contents.format != "BDF" or contents.markers:  # what we wrote ourselves has been through this
-        disguised = plausibility.disguised_channels(
-            _Picked(contents.samples, eeg, 1.0), tuple(names[i] for i in eeg)
-        )
-        eeg = [index for position, index in enumerate(eeg) if position not in disguised]
+    eeg = [index for index in range(len(names)) if index not in contents.not_eeg]
     if not wanted:
         return {index: names[index] for index in eeg}
     pairs = [(old.strip(), new.strip()) for old, _, new in (entry.partition("=") for entry in wanted)]

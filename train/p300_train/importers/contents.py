@@ -32,6 +32,7 @@ class Contents:
     stamped_rate_hz: float | None = None  # what its time stamps say
     parts: tuple[str, ...] = ()  # where the file holds several recordings
     warnings: tuple[str, ...] = ()
+    is_ours: bool = False  # written by p300edge, and so holding nothing but EEG
 
 
 def code_text(code: object) -> str:

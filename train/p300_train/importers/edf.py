@@ -22,7 +22,7 @@ def read(path: Path, part: str | None) -> Contents:
     header = read_header(path)
     contents = from_header(header)
     if header.sample_count is not None:
-        return contents
+        return replace(contents, is_ours=True)
     rate_hz = contents.rate_hz or 1.0
     markers, boundaries_s = _annotations(header)
     triggers = [channel for channel in header.channels if TRIGGER_NAME.fullmatch(channel.name)]

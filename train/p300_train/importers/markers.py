@@ -37,7 +37,7 @@ def parse_map(entries: Iterable[str]) -> dict[str, str]:
 
 def mapped_codes(codes: Iterable[str], meanings: Mapping[str, str]) -> dict[str, Event]:
     """The event, at onset 0, for each of the file's codes that the map names."""
-    distinct = list(dict.fromkeys(codes))
+    distinct = list(dict.fromkeys(codes if meanings else ()))
     spellings = [_spellings(code) for code in distinct]
     events: dict[str, Event] = {}
     for key, meaning in meanings.items():
@@ -72,7 +72,7 @@ def _plain(code: str) -> str:
 def _spellings(code: str) -> set[str]:
     """BrainVision's `Stimulus/S  2` also answers to `S2` and to `2`."""
     last = _plain(code).rpartition("/")[2]
-    return {_plain(code), last, re.sub(r"^s(?=\d+$)", "", last)}
+    return {_plain(code), last, re.sub(r"^s(timulus)?(?=\d+$)", "", last)}
 
 
 def translate(markers: Sequence[Marker], mapped: Mapping[str, Event]) -> list[Event]:

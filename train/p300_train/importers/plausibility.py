@@ -1,15 +1,17 @@
 """Signs that a recording is not what it claims to be."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
-from p300_runtime.channels import are_generic
+from p300_runtime.channels import electrode
 from p300_runtime.events import FLASH_KINDS
 from p300_runtime.recording import Recording
 from p300_runtime.recording.recording import Samples
 
 _UNITS_UV = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3, "pV": 1e-6}
+_ELECTRODE = re.compile(r"(fp|af|ft|fc|tp|cp|po|[ftcpoi])(z|\d\d?)")
 _TYPICAL_UV = 20.0
 _WINDOWS, _WINDOW_ROWS = 15, 500
 
@@ -28,19 +30,27 @@ def _windows(samples: Samples) -> np.ndarray:
     )
 
 
-def disguised_channels(samples: Samples, names: tuple[str, ...]) -> set[int]:
-    """Channels without a telling name that behave as counters, clocks or triggers do, and as no EEG does."""
-    unnamed = [index for index, name in enumerate(names) if are_generic([name])]
+def disguised_channels(samples: Samples, names: tuple[str, ...]) -> tuple[set[int], set[int]]:
+    """Channels not named as electrodes that behave as no EEG does: counters and the like, and triggers."""
+    unnamed = [i for i, name in enumerate(names) if not _ELECTRODE.fullmatch(electrode(name))]
     if not unnamed or len(samples) < 100:
-        return set()
+        return set(), set()
     windows = _windows(samples)
     steps = np.diff(windows, axis=1)
-    counters = {index for index in unnamed if np.mean(steps[..., index] > 0) > 0.95}
+    counters = {index for index in unnamed if _is_counter(windows[..., index], steps[..., index])}
+    still = [index for index in unnamed if np.mean(steps[..., index] == 0) > 0.5]
+    triggers = {index for index in still if _is_trigger(samples, index)}
     if len(unnamed) == len(names) in (17, 18) and 15 in counters:
-        return set(range(8, len(names)))  # a Unicorn: motion, battery, counter and validity follow the EEG
-    still = [index for index in unnamed if np.mean(steps[..., index] == 0) > 0.8]
-    found = counters | {index for index in still if _is_trigger(samples, index)}
-    return found if len(found) < len(names) else set()
+        # A Unicorn: motion, battery, counter and validity follow the EEG.
+        return set(range(8, len(names))), triggers & {17}
+    return (counters, triggers) if len(counters | triggers) < len(names) else (set(), set())
+
+
+def _is_counter(values: np.ndarray, steps: np.ndarray) -> bool:
+    """Even steps, or the time since 1970. A drifting electrode also only rises, but unevenly."""
+    usual = np.median(steps)
+    is_clock = values.min() > 1e9 and steps.min() >= 0 and steps.max() > 0
+    return bool(is_clock or (usual > 0 and np.mean(np.abs(steps - usual) < 0.01 * usual) > 0.9))
 
 
 def _is_trigger(samples: Samples, index: int) -> bool:

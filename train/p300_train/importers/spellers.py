@@ -48,13 +48,13 @@ def from_states(
 ) -> tuple[list[Marker], list[Event] | None]:
     """The markers and events in (samples,) states named as in `STATES`, of which only the code is needed."""
     codes = states["StimulusCode"]
-    for name in ("StimulusBegin", "Flashing"):
-        if name in states and states[name].any():
-            codes = np.where(states[name] != 0, codes, 0)
-            break
-    at = onsets(codes)
-    markers = [(int(index) / rate_hz, code_text(codes[index])) for index in at]
     keys = _keys(states)
+    begins = [
+        states[name] != 0 for name in ("StimulusBegin", "Flashing") if name in states and states[name].any()
+    ]
+    showing = begins[0] if begins else codes != 0
+    at = onsets(showing if keys else np.where(showing, codes, 0))  # keys say what is lit, whatever the code
+    markers = [(int(index) / rate_hz, code_text(codes[index])) for index in at]
     if keys:
         is_lit = np.array([levels[at] != 0 for levels in keys.values()]).T
         lit = [tuple(symbol for symbol, on in zip(keys, row, strict=True) if on) for row in is_lit]

@@ -41,12 +41,12 @@ class Layout:
     time_unit_s: float | None = None  # None where the stamps must tell
     counter: int | None = None
     markers: tuple[int, ...] = ()  # a column of codes, or OpenViBE's codes and dates
-    pins: Mapping[int, str] = field(default_factory=dict)  # digital inputs
+    pins: Mapping[int, str] = field(default_factory=dict)  # digital inputs, if they hold only 0 and 1
     warnings: tuple[str, ...] = ()
 
 
 def find_layout(table: Table) -> Layout:
-    for layout in (_openbci_gui, _openvibe, _unicorn, _brainflow, _muse):
+    for layout in (_openbci_gui, _old_openbci_gui, _openvibe, _unicorn, _brainflow, _muse):
         if found := layout(table):
             return found
     return _any_table(table)
@@ -97,30 +97,29 @@ def _cyton_pins(table: Table, count: int) -> dict[int, str]:
 
 
 def _openbci_gui(table: Table) -> Layout | None:
+    """Version 5 and later, which name their columns."""
     exg = _in_order(table, r"exg channel (\d{1,4})")
-    if not exg and not re.search(r"(?i)%\s*openbci raw", table.preamble):
+    if not exg:
         return None
-    rates_hz = _stated_rates(table)
-    if exg:  # version 5 and later, whose marker was called "Other" at first
-        time = _column(table, "timestamp")
-        after = (
-            ()
-            if time is None or table.names[time + 1 : time + 2] in ((), ("Timestamp (Formatted)",))
-            else (time + 1,)
-        )
-        markers = _marker_column(table) or tuple(c for c in after if "format" not in table.names[c].lower())
-        signals = dict(zip(exg, generic_names(len(exg)), strict=True))
-        pins = _cyton_pins(table, len(exg))
-        return Layout(
-            "OpenBCI GUI", signals, rates_hz, time, 1.0, _column(table, "sample index"), markers, pins
-        )
-    # The counter, the EEG, three or more auxiliary values, and in later versions the time, once or twice.
-    fitting = next(
-        (count for count in (16, 8, 4) if count < table.width and table.width - count != 2), table.width - 1
-    )
-    count = min(int(_stated(table, "number of channels") or fitting), table.width - 1)
+    time, markers = _column(table, "timestamp"), _marker_column(table)
+    if not markers and time is not None and "".join(table.names[time + 1 : time + 2]).lower() == "other":
+        markers = (time + 1,)  # as it was called at first
+    signals = dict(zip(exg, generic_names(len(exg)), strict=True))
+    counter, pins = _column(table, "sample index"), _cyton_pins(table, len(exg))
+    return Layout("OpenBCI GUI", signals, _stated_rates(table), time, 1.0, counter, markers, pins)
+
+
+def _old_openbci_gui(table: Table) -> Layout | None:
+    """The counter, the EEG, three or more auxiliary values or none, and in later versions the time."""
+    if not re.search(r"(?i)%\s*(openbci raw|first column = sampleindex)", table.preamble):
+        return None
     time = table.width - 1 if _is_clock(table, table.width - 1, 0.001) else None
-    return Layout("OpenBCI GUI", _numbered(1, count), rates_hz, time, 0.001, counter=0)
+    end = time or table.width
+    end -= bool(np.isnan(table.first_values(end - 1)).all())  # the time of day
+    fitting = next((count for count in (16, 8, 4) if count < end), end - 1)
+    count = min(int(_stated(table, "number of channels") or fitting), end - 1)
+    pins = {column: f"AUX{column - count}" for column in range(count + 1, end)}
+    return Layout("OpenBCI GUI", _numbered(1, count), _stated_rates(table), time, 0.001, 0, pins=pins)
 
 
 def _openvibe(table: Table) -> Layout | None:
