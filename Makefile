@@ -24,3 +24,7 @@ $(BIN)/python:
 $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) '.[$*]'
 	touch $@
+
+.PHONY: qemu
+qemu: $(VENV)/.dev
+	$(BIN)/python -m scripts.qemu.check
