@@ -12,6 +12,9 @@ THRESHOLD = 0.95
 RECOVERY_S, RECOVERY_GAIN = np.array([0.1, 0.25, 0.6, 1.5]), np.array([0.35, 0.85, 1.0, 1.1])
 FIRST_FLASH_WEIGHT = 0.3  # the start of flashing draws a response whatever is lit
 LAPSE = 0.03  # the chance of missing an attended flash, so that one blink cannot rule a symbol out
+# Scores that all run high, whatever is lit, mean noise and not a choice. This share of "idle" expects
+# every flash to draw this much of a response.
+RESTLESS, RESTLESS_GAIN = 0.01, 0.6
 # When evidence comes slowly, waiting costs more than correcting. Between these counts of flashes
 # per symbol, the doubt allowed about *which* symbol grows by this factor. The doubt about idling does not.
 PATIENT_LOOKS, IMPATIENT_LOOKS, IMPATIENCE = 4.0, 30.0, 5.0
@@ -35,6 +38,7 @@ class _Flash:
     lit: np.ndarray  # indices of its symbols
     gain: np.ndarray  # of the response, were each of them the attended one
     evidence: np.ndarray | float = 0.0  # what it has added to their log odds
+    restless: float = 0.0  # and to those of restless idling
 
 
 class Decoder:
@@ -47,6 +51,7 @@ class Decoder:
         prior = np.array(list(odds.prior.values()), float)
         with np.errstate(divide="ignore"):  # "idle" comes last
             self._log_odds = np.log(np.append((1 - odds.idle) * prior / (prior.sum() or 1), odds.idle))
+        self._log_idle, self._restless = float(self._log_odds[-1]), 0.0
         self._last_lit_s = np.full(len(prior), -1e9)
         self._flashes: list[_Flash] = []
         self._looks = 0.0
@@ -66,12 +71,14 @@ class Decoder:
         """Take a flash's log-likelihood ratio, with its stage's d′², in the place of any earlier one."""
         seen = self._flashes[flash]
         # For Gaussian scores, the ratio for a response `gain` times the usual one.
-        ratio = seen.gain * (score + separation / 2 - seen.gain * (separation / 2))
-        if flash == 0:
-            ratio *= FIRST_FLASH_WEIGHT
+        weight = 1.0 if flash else FIRST_FLASH_WEIGHT
+        ratio = seen.gain * (weight * (score + separation / 2) - seen.gain * (weight * separation / 2))
         evidence = np.logaddexp(ratio + math.log(1 - LAPSE), math.log(LAPSE))
         self._log_odds[seen.lit] += evidence - seen.evidence
-        seen.evidence = evidence
+        restless = weight * RESTLESS_GAIN * (score + (1 - RESTLESS_GAIN) * separation / 2)
+        self._restless += restless - seen.restless
+        self._log_odds[-1] = self._log_idle + _mixed(self._restless, RESTLESS)
+        seen.evidence, seen.restless = evidence, restless
         self._informed |= separation > 0 and len(seen.lit) > 0
 
     def posterior(self) -> dict[str, float]:
@@ -94,3 +101,9 @@ class Decoder:
         allowed = max(min(doubt * (1 + (IMPATIENCE - 1) * waited), 0.3), doubt)
         sure = 1 / total >= 1 - allowed and weights[-1] <= doubt / (1 - doubt)
         return self.symbols[best] if sure else None
+
+
+def _mixed(log_ratio: float, share: float) -> float:
+    """The log of a likelihood ratio that holds with probability `share`, and is otherwise 1."""
+    top = max(log_ratio, 0.0)
+    return top + math.log(share * math.exp(log_ratio - top) + (1 - share) * math.exp(-top))

@@ -167,10 +167,8 @@ class Pipeline:
         final = number == len(self.model.stages) - 1
         if not final and (selection is None or selection.ended):
             return
-        epoch = self._cutter.cut(event.onset_s, stage.samples)
-        if epoch is not None:
-            epoch = self._repairer.repair(epoch / self.model.scale_uv)
-        score = None if epoch is None else float(stage.score(epoch[None])[0])
+        epoch, trust = self._epoch(event.onset_s, stage.samples)
+        score = None if epoch is None else trust * float(stage.score(epoch[None])[0])
         if final:
             self._results.append(ScoredFlash(flash.index, event.onset_s, event.symbols, score, epoch))
         if selection is not None and not selection.ended:
@@ -178,5 +176,14 @@ class Pipeline:
             selection.latest_s = max(
                 selection.latest_s, min(sample, self._cutter.count - 1) / self._cutter.rate_hz
             )
-            selection.decoder.observe(flash.number, score or 0.0, 0.0 if score is None else stage.separation)
+            selection.decoder.observe(flash.number, score or 0.0, trust * stage.separation)
             self._settle(selection, selection.verdict())
+
+    def _epoch(self, onset_s: float, samples: int) -> tuple[np.ndarray | None, float]:
+        """The scaled epoch, or None if it is unusable, and how far to trust it."""
+        epoch = self._cutter.cut(onset_s, samples)
+        if epoch is None:
+            return None, 0.0
+        epoch /= self.model.scale_uv
+        trust = self._repairer.repair(epoch)
+        return epoch if trust else None, trust

@@ -1,4 +1,4 @@
-"""Rebuilding a failed electrode's part of an epoch from the other electrodes."""
+"""Judging an epoch before it is scored, and rebuilding a failed electrode from the others."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from p300_runtime.scorers.linear import clipped
 
 FLAT = 0.1  # RMS, in typical amplitudes; flat and railed channels filter to nothing
 WILD = 8.0  # times the median channel's RMS
+LOUD, DEAFENING = 5.5, 90.0  # the median channel's mean square, which is usually 2.2
 CACHED = 16
 
 
@@ -16,19 +17,24 @@ class Repairer:
         self._background = regularized(background)
         self._predictors: dict[tuple[int, bytes], np.ndarray] = {}
 
-    def repair(self, epoch: np.ndarray) -> np.ndarray | None:
-        """The scaled (samples, channels) epoch, mended in place; None if half its channels have failed."""
+    def repair(self, epoch: np.ndarray) -> float:
+        """Mend a scaled (samples, channels) epoch in place, and say from 0 to 1 how far to trust it.
+
+        No scorer has been fitted on epochs that are loud everywhere, so their scores must count for less.
+        """
         power = (np.add.reduce(epoch * epoch) / len(epoch)).tolist()
         ranked = sorted(power)
-        low, high = FLAT**2, WILD**2 * max(ranked[len(ranked) // 2], 1.0)
-        if low < ranked[0] and ranked[-1] < high:
-            return epoch
-        failed = np.array([not low < value < high for value in power])
-        if 2 * failed.sum() >= len(failed):
-            return None
-        rebuilt = self._predictor(len(epoch), failed) @ clipped(epoch[:, ~failed]).ravel()
-        epoch[:, failed] = rebuilt.reshape(len(epoch), -1)
-        return epoch
+        median = ranked[len(ranked) // 2]
+        low, high = FLAT**2, WILD**2 * max(median, 1.0)
+        if not low < median < DEAFENING:
+            return 0.0
+        if not (low < ranked[0] and ranked[-1] < high):
+            failed = np.array([not low < value < high for value in power])
+            if 2 * failed.sum() >= len(failed):
+                return 0.0
+            rebuilt = self._predictor(len(epoch), failed) @ clipped(epoch[:, ~failed]).ravel()
+            epoch[:, failed] = rebuilt.reshape(len(epoch), -1)
+        return min(LOUD / median, 1.0)
 
     def _predictor(self, samples: int, failed: np.ndarray) -> np.ndarray:
         """The conditional mean: for a linear scorer, the same as solving again without the channel."""

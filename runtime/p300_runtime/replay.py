@@ -1,5 +1,6 @@
 """The live path, run over a recording."""
 
+import logging
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,6 +11,8 @@ from p300_runtime.odds import odds_from_event, usual_odds
 from p300_runtime.pipeline import Pipeline, Result, ScoredFlash
 from p300_runtime.recording import Recording
 from p300_runtime.selection import Selection
+
+log = logging.getLogger(__name__)
 
 BLOCK_S = 10.0
 
@@ -33,6 +36,12 @@ def replay(
         else:
             selections.append(result)
     ordered = [flashes[index] for index in range(len(flashes))]
+    if 2 * sum(score is None for _, score in ordered) > len(ordered):
+        log.warning(
+            "Most flashes in %s could not be scored: the EEG is missing there, flat, or far louder than in "
+            "the calibration. Check its unit, its electrodes and its onsets with `p300edge inspect`.",
+            recording.name,
+        )
     selections.sort(key=lambda selection: selection.index)
     return Replay([onset_s for onset_s, _ in ordered], [score for _, score in ordered], selections)
 

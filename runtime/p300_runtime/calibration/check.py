@@ -61,7 +61,7 @@ def _examples(model: Model, recording: Recording) -> tuple[np.ndarray, np.ndarra
     epochs_uv, labels, onsets_s = labelled_epochs(
         [recording], model.channels, model.filter, model.epoch, step_uv
     )
-    epochs = [repairer.repair(epoch_uv / model.scale_uv) for epoch_uv in epochs_uv]
-    usable = np.array([epoch is not None for epoch in epochs], bool)
+    epochs = [epoch_uv / model.scale_uv for epoch_uv in epochs_uv]
+    usable = np.array([repairer.repair(epoch) > 0 for epoch in epochs], bool)
     check_enough([recording], labels[usable])
-    return np.array([epoch for epoch in epochs if epoch is not None]), labels[usable], onsets_s[usable]
+    return np.array(epochs)[usable], labels[usable], onsets_s[usable]

@@ -1,0 +1,153 @@
+"""Rest, a failed electrode and learning across days, on real recordings: python -m benchmarks.robustness"""
+
+from collections import Counter, defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.sittings import blocks, run_auc, sittings, tally
+from p300_runtime.calibration import calibrate
+from p300_runtime.calibration.examples import cut_epochs
+from p300_runtime.decoder import Decoder, Odds
+from p300_runtime.events import Event, flashed_symbols
+from p300_runtime.learning import Learner
+from p300_runtime.pipeline import Pipeline, ScoredFlash
+from p300_runtime.repair import Repairer
+from p300_runtime.replay import replay
+from p300_runtime.rest import WAKE_SELECTION_S, nobody_attends, wake_odds
+from p300_runtime.signal.q31 import steps_for
+
+SHIFTS = 24
+DAYS = (("panel-a1", "panel-a2", "panel-a3"), ("panel-b1", "panel-b2"))
+
+
+def scored_flashes(model, recording, flashes):
+    """Each flash with its (score, separation) at every stage."""
+    events = sorted(
+        [*flashes, *(e for e in recording.events if e.kind == "boundary")], key=lambda e: e.onset_s
+    )
+    step_uv, repairer = steps_for(model.scale_uv), Repairer(model.background)
+    cut = cut_epochs(
+        replace(recording, events=tuple(events)), model.channels, model.filter, model.epoch, step_uv
+    )
+    flashes = [flash for flash, epoch in zip(flashes, cut, strict=True) if epoch is not None]
+    epochs = np.array([epoch for epoch in cut if epoch is not None]) / model.scale_uv
+    trust = np.array([repairer.repair(epoch) for epoch in epochs])
+    stages = [
+        np.column_stack([trust * stage.score(epochs), trust * stage.separation]) for stage in model.stages
+    ]
+    return list(zip(flashes, np.stack(stages, axis=1).tolist(), strict=True))
+
+
+def false_keys(scored, symbols, asleep):
+    """Run selection after selection as the page does, with no pause, and count the keys chosen."""
+    keys, decoder, interval_s = 0, None, np.median(np.diff([flash.onset_s for flash, _ in scored]))
+    for flash, stages in scored:
+        if decoder is None:
+            decoder = Decoder(wake_odds(symbols) if asleep else Odds.uniform(symbols))
+        number, chosen = decoder.add_flash(flash.onset_s, flash.symbols), False
+        for score, separation in stages:
+            decoder.observe(number, score, separation)
+            chosen = chosen or decoder.choice() is not None
+        keys, elapsed_s = keys + chosen, number * interval_s
+        if chosen or (
+            elapsed_s > WAKE_SELECTION_S if asleep else nobody_attends(decoder.posterior(), elapsed_s)
+        ):
+            decoder = None
+    return {"asleep" if asleep else "awake": keys, "hours": len(scored) * interval_s / 3600 / 2}
+
+
+def shifted(flashes, random):
+    """Real flashes moved in time and dealt out anew, so that none is locked to its response."""
+    lit, shift_s = [flash.symbols for flash in flashes], random.uniform(1, 3)
+    lit = lit[(turn := 12 * random.integers(1, len(lit) // 12)) :] + lit[:turn]
+    return [
+        Event(flash.onset_s - shift_s, "flash", symbols) for flash, symbols in zip(flashes, lit, strict=True)
+    ]
+
+
+def rest(model, recording, counts):
+    symbols, random = flashed_symbols(recording.events), np.random.default_rng(0)
+    idle = [flash for start, flashes in blocks(recording) if start.kind == "idle" for flash in flashes]
+    if idle:
+        runs = [("Real idle blocks, 7 commands", idle)]
+    else:
+        flashes = [event for event in recording.events if event.kind == "flash"]
+        runs = [("Shifted flashes, 6 × 6", shifted(flashes, random)) for _ in range(SHIFTS if flashes else 0)]
+    for source, flashes in runs:
+        scored = scored_flashes(model, recording, flashes)
+        for asleep in (False, True):
+            counts[source].update(false_keys(scored, symbols, asleep))
+
+
+def without(recording, channel):
+    samples_uv = np.array(recording.samples_uv[:])
+    samples_uv[:, channel] = 187_500
+    return replace(recording, samples_uv=samples_uv)
+
+
+def learning_run(learner, recording):
+    """Spell a run, learning from each choice. A wrong one is deleted, so it teaches nothing."""
+    pipeline = Pipeline(learner.model, recording.rate_hz, recording.channels)
+    for event in recording.events:
+        pipeline.push_event(event)
+    flashes, made, size = [], [], int(recording.rate_hz / 10)
+    for start in range(0, len(recording.samples_uv), size):
+        for result in pipeline.push_samples(recording.samples_uv[start : start + size]):
+            if isinstance(result, ScoredFlash):
+                flashes.append(result)
+                continue
+            made.append((result.symbol, result.decided_at_s))
+            cue = blocks(recording)[result.index][0]
+            if result.symbol and (result.symbol,) == cue.symbols:
+                pipeline.model = learner.learn(
+                    [f for f in flashes if f.onset_s >= cue.onset_s], result.symbol
+                )
+    made += [(r.symbol, r.decided_at_s) for r in pipeline.finish() if not isinstance(r, ScoredFlash)]
+    return [flash.score for flash in flashes], made
+
+
+def across_days(models, runs):
+    counts = defaultdict(Counter)
+    for first, *later in DAYS:
+        learner = Learner(models[first])
+        for recording in [run for day in later for run in runs[day]]:
+            fixed = replay(models[first], recording)
+            outcomes = {
+                "First day's model": (fixed.scores, [(s.symbol, s.decided_at_s) for s in fixed.selections]),
+                "The same, learning": learning_run(learner, recording),
+            }
+            for name, (scores, made) in outcomes.items():
+                counts[name].update(tally(recording, made), runs=1, auc=run_auc(recording, scores))
+    return counts
+
+
+def main():
+    resting, losses, models, runs = defaultdict(Counter), [], {}, {}
+    for name, calibration, test in sittings():
+        model = models[name] = calibrate([calibration])
+        runs[name] = calibration, test
+        rest(model, test, resting)
+        rest(calibrate([test]), calibration, resting)
+        aucs = [
+            run_auc(test, replay(model, run).scores) for run in (test, *(without(test, k) for k in range(8)))
+        ]
+        losses.append(aucs[0] - np.array(aucs[1:]))
+    print("| EEG | Hours | False keys an hour, awake | False keys asleep |\n|---|---|---|---|")
+    for source, c in resting.items():
+        print(f"| {source} | {c['hours']:.1f} | {c['awake'] / c['hours']:.1f} | {c['asleep']} |")
+    print(
+        "\nMean AUC lost with channel 1 to 8 railed:", ", ".join(f"{x:.3f}" for x in np.mean(losses, axis=0))
+    )
+    print(
+        "\n| Later days | AUC | Net bits/min | Right, wrong, undecided | Idle blocks typed |\n|---|---|---|---|---|"
+    )
+    for name, c in across_days(models, runs).items():
+        print(
+            f"| {name} | {c['auc'] / c['runs']:.3f} | {c['bits'] / c['minutes']:.1f} "
+            f"| {c['right']}, {c['wrong']}, {c['none']} | {c['idle_typed']} of {c['idle']} |"
+        )
+
+
+if __name__ == "__main__":
+    main()
