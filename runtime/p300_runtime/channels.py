@@ -23,10 +23,6 @@ _NOT_EEG = re.compile(
 )
 
 
-def generic_names(count: int) -> tuple[str, ...]:
-    return tuple(f"EEG{number}" for number in range(1, count + 1))
-
-
 def is_eeg(name: str) -> bool:
     """False for the names of trigger, counter, motion, eye, heart and other such channels."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)  # PacketCounter, but not FCz or AFp1

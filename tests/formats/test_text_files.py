@@ -146,6 +146,11 @@ def test_numbered_channels_keep_their_order_when_columns_are_moved_or_added(open
     np.testing.assert_array_equal(opened(text).recording.samples_uv[:], SAMPLES_UV)
 
 
+def test_names_may_stand_in_a_comment(opened):
+    assert marked(opened(made_up.openbci_5().replace("Sample Index", "%Sample Index"))) == list(MARKED)
+    assert opened(f"# {made_up.plain_table()}").recording.rate_hz == 250
+
+
 def test_a_row_of_totals_is_not_a_sample(opened):
     imported = opened(made_up.muse() + "Total,1.5,2.5,3.5,4.5,5.5,5\n")
     assert len(imported.recording.samples_uv) == COUNT

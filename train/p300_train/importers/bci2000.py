@@ -7,7 +7,7 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from p300_runtime.channels import generic_names
+from p300_bridge.naming import numbered
 from p300_runtime.recording import edf, limits
 from p300_runtime.recording.disk import DiskSamples, Records, Run, blocks, value_bytes
 from p300_train.importers import spellers
@@ -53,7 +53,7 @@ def read(path: Path, part: str | None) -> Contents:
         "BCI2000",
         DiskSamples(records, _runs(path, parameters, count, dtype), 1),
         rate_hz,
-        tuple(names) if len(names) == count and all(names) else generic_names(count),
+        tuple(names) if len(names) == count and all(names) else numbered(count),
         warnings=(f"The file is cut off. Its last {rest} bytes are part of a sample, and were dropped.",)
         * bool(rest),
     )

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from p300_bridge.errors import UserError
 from p300_bridge.frames import CHANNEL_COUNT, CYTON, RATE_HZ
-from p300_runtime.channels import generic_names
+from p300_bridge.naming import numbered
 from p300_runtime.recording import limits
 from p300_train.importers import timing
 from p300_train.importers.contents import Contents
@@ -30,7 +30,7 @@ def read(path: Path, part: str | None) -> Contents:
         "Cyton serial stream",
         frames.samples_uv,
         RATE_HZ,
-        generic_names(CHANNEL_COUNT),
+        numbered(CHANNEL_COUNT),
         boundaries_s=(skips / RATE_HZ).tolist(),
         warnings=(*warnings, *timing.loss_warning(lost)),
     )

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from p300_bridge.errors import UserError
-from p300_runtime.channels import generic_names
+from p300_bridge.naming import numbered
 from p300_runtime.events import Event
 from p300_runtime.recording import limits
 from p300_train.importers import mne_files, spellers, timing
@@ -106,7 +106,7 @@ def _speller(
 
 
 def _wadsworth_channels(count: int) -> tuple[str, ...]:
-    return tuple(_WADSWORTH_CHANNELS.split()) if count == 64 else generic_names(count)
+    return tuple(_WADSWORTH_CHANNELS.split()) if count == 64 else numbered(count)
 
 
 def _competition_2(variables: Variables) -> Contents:
@@ -156,7 +156,7 @@ def _santa_lucia(run: Variables) -> Contents:
 
 def _names(run: Variables) -> tuple[str, ...]:
     names = tuple(map(code_text, np.ravel(run.get("channels", []))))
-    return names if len(names) == run["X"].shape[1] else generic_names(run["X"].shape[1])
+    return names if len(names) == run["X"].shape[1] else numbered(run["X"].shape[1])
 
 
 def _bnci_trials(run: Variables) -> Contents:
@@ -173,9 +173,7 @@ def _gtec_oddball(variables: Variables) -> Contents:
     meanings = {"1": "target", "-1": "nontarget"} if {code for _, code in markers} == {"1", "-1"} else {}
     if sum(code == "1" for _, code in markers) > 0.4 * len(markers):  # the same layout serves motor imagery
         meanings = {}
-    return Contents(
-        "g.tec", samples, rate_hz, generic_names(samples.shape[1]), markers, usual_meanings=meanings
-    )
+    return Contents("g.tec", samples, rate_hz, numbered(samples.shape[1]), markers, usual_meanings=meanings)
 
 
 def _epfl(variables: Variables) -> Contents:

@@ -155,10 +155,13 @@ def _table(
         len(data) > 1 and len(filled) > 3 and filled == [str(number) for number in range(len(filled))]
     )
     above = [index for index in range(first) if len(_trimmed(rows[index])) * 2 > usual]
-    above = [index for index in above if not re.match(r"[\s\"]*%|.*=", lines[index][1])]
+    above = [index for index in above if "=" not in lines[index][1]]
+    above = [
+        index for index in above if not is_comment(lines[index][1]) or len(_trimmed(rows[index])) >= usual
+    ]
     # A row of units may follow the names.
     named = [index for index in above if len(set(rows[index])) * 2 > len(_trimmed(rows[index]))] or above
-    names = [code_text(cell).lstrip("# ") for cell in _trimmed(rows[named[-1]])] if named else []
+    names = [code_text(cell).lstrip("#% ") for cell in _trimmed(rows[named[-1]])] if named else []
     if is_numbered:
         names = ["", *(f"EEG{n + 1}" for n in range(len(filled)))] if not rows[first][0].strip() else []
         first = min(first + 1, data[-1])

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from p300_runtime.channels import electrode, generic_names, is_eeg
+from p300_bridge.frames import UNICORN_CHANNELS
+from p300_bridge.naming import numbered
+from p300_runtime.channels import electrode, is_eeg
 from p300_train.importers.table import Table, to_number
 
-_UNICORN = ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
 _MUSE = ("TP9", "AF7", "AF8", "TP10")
 _MARKER_NAME = r"(marker|trigger|trig|trg|stim|stimulus|event|status|label)s?( ?(channel|value|code|id|0|1))?"
 
@@ -85,8 +86,8 @@ def _is_clock(table: Table, column: int, unit_s: float = 1.0) -> bool:
     return bool(1e9 < table.first_values(column)[-1 if len(table.first_rows) < 3 else -2] * unit_s < 4e9)
 
 
-def _numbered(first: int, count: int) -> dict[int, str]:
-    return dict(enumerate(generic_names(count), first))
+def _unnamed(first: int, count: int) -> dict[int, str]:
+    return dict(enumerate(numbered(count), first))
 
 
 def _cyton_pins(table: Table, count: int) -> dict[int, str]:
@@ -104,7 +105,7 @@ def _openbci_gui(table: Table) -> Layout | None:
     time, markers = _column(table, "timestamp"), _marker_column(table)
     if not markers and time is not None and "".join(table.names[time + 1 : time + 2]).lower() == "other":
         markers = (time + 1,)  # as it was called at first
-    signals = dict(zip(exg, generic_names(len(exg)), strict=True))
+    signals = dict(zip(exg, numbered(len(exg)), strict=True))
     counter, pins = _column(table, "sample index"), _cyton_pins(table, len(exg))
     return Layout("OpenBCI GUI", signals, _stated_rates(table), time, 1.0, counter, markers, pins)
 
@@ -119,7 +120,7 @@ def _old_openbci_gui(table: Table) -> Layout | None:
     fitting = next((count for count in (16, 8, 4) if count < end), end - 1)
     count = min(int(_stated(table, "number of channels") or fitting), end - 1)
     pins = {column: f"AUX{column - count}" for column in range(count + 1, end)}
-    return Layout("OpenBCI GUI", _numbered(1, count), _stated_rates(table), time, 0.001, 0, pins=pins)
+    return Layout("OpenBCI GUI", _unnamed(1, count), _stated_rates(table), time, 0.001, 0, pins=pins)
 
 
 def _openvibe(table: Table) -> Layout | None:
@@ -147,7 +148,7 @@ def _signals(table: Table) -> dict[int, str]:
 
 
 def _unicorn(table: Table) -> Layout | None:
-    signals = dict(enumerate(_UNICORN))
+    signals = dict(enumerate(UNICORN_CHANNELS))
     if not table.names:
         if (
             not 17 <= table.width <= 19
@@ -161,9 +162,9 @@ def _unicorn(table: Table) -> Layout | None:
             "Unicorn Recorder", signals, (250,), counter=15, markers=(table.width - 1,) * (table.width > 17)
         )
     columns = _in_order(table, r"eeg (\d{1,4})")
-    if len(columns) != len(_UNICORN):
+    if len(columns) != len(UNICORN_CHANNELS):
         return None
-    signals = dict(zip(columns, _UNICORN, strict=True))
+    signals = dict(zip(columns, UNICORN_CHANNELS, strict=True))
     layout = Layout(
         "Unicorn Recorder",
         signals,
@@ -195,7 +196,7 @@ def _brainflow(table: Table) -> Layout | None:
             "Its board is not known for sure. "
             f"Columns 2 to {count + 1} are taken for EEG; see convert --channels.",
         )
-    signals = _numbered(first + 1, count)
+    signals = _unnamed(first + 1, count)
     pins = _cyton_pins(table, count) if table.width in (24, 32) and not first else {}
     return Layout("BrainFlow", signals, rates_hz, time, 1.0, first, (time + 1,), pins, warnings)
 
@@ -212,7 +213,7 @@ def _muse(table: Table) -> Layout | None:
 
 def _any_table(table: Table) -> Layout:
     if not table.names:
-        return Layout("table without names", _numbered(0, table.width), _stated_rates(table))
+        return Layout("table without names", _unnamed(0, table.width), _stated_rates(table))
     time = _column(
         table, r"(?:t|(?:unix |lsl )?time ?(?:stamp)?s?|seconds|secs?)(?: ?[(\[]?(?:m?s|sec|seconds)[)\]]?)?"
     )
