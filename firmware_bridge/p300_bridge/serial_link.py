@@ -11,6 +11,7 @@ import serial
 
 from p300_bridge.clock import CounterClock
 from p300_bridge.frames import CHANNEL_COUNT, RATE_HZ, Frames, Framing
+from p300_bridge.pacing import let_samples_gather
 from p300_bridge.source import Chunk, SourceUnavailable
 
 try:
@@ -70,6 +71,7 @@ class SerialLink:
     def read(self, timeout_s: float, columns: Sequence[int]) -> Chunk | None:
         deadline_s = time.monotonic() + timeout_s
         while not self._chunks:
+            let_samples_gather(self._heard_s, deadline_s)
             if frames := self.frames():
                 self._time(frames, columns)
             if time.monotonic() >= deadline_s:
