@@ -37,9 +37,10 @@ def stages(model: Model) -> dict[str, Stage]:
 
     def epoch(onset_s: float) -> np.ndarray:
         cut = cutter.cut(onset_s, model.epoch.samples)
-        mended = None if cut is None else repairer.repair(cut / model.scale_uv)
-        assert mended is not None
-        return mended[None]
+        assert cut is not None
+        cut /= model.scale_uv
+        repairer.repair(cut)
+        return cut[None]
 
     layout = choose_layout(Signal("", RATE_HZ, model.channels, CYTON.full_scale_uv), samples_uv)
     q31 = Q31Filter(design_q31(model.filter, RATE_HZ), steps_for(model.scale_uv))
