@@ -27,7 +27,7 @@ def _network_input(model: Model) -> dict[str, object]:
         "version": 1,
         "input": INPUT_NAME,
         "shape": ["epochs", model.epoch.samples, len(model.channels)],
-        "value": "the filtered microvolts at times_s after the flash, over scale_uv, clipped to plus or minus clip",
+        "value": "filtered microvolts at times_s after the flash, over scale_uv, kept within +-clip",
         "channels": model.channels,
         "filter": asdict(model.filter),
         "times_s": model.epoch.times_s.round(6).tolist(),
