@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from p300_runtime.events import FLASH_KINDS
-from p300_runtime.recording import read_recording
+from p300_runtime.recording import read_recording, write_recording
 from p300_train.importers import import_file, open_recording
 from p300_train.importers.description import describe_recording
 from tests.command import p300edge, p300edge_json
@@ -118,3 +118,31 @@ def test_no_sitting_is_doubted(data):
     paths = sorted(data.glob("*/*/*_eeg.bdf"))
     assert paths
     assert {path: problems for path in paths if (problems := import_file(path).problems)} == {}
+
+
+def test_every_file_converts_without_loss(data, tmp_path):
+    listed = json.loads((data / "formats/expected.json").read_text())
+    paths = [data / "formats" / entry["file"] for entry in listed if entry["sample_count"]]
+    for path in [*paths, *data.glob("native/*.*")]:
+        before = import_file(path).recording
+        write_recording(before, tmp_path / "run_eeg.bdf")
+        after = import_file(tmp_path / "run_eeg.bdf").recording
+        assert (after.rate_hz, after.channels, after.events) == (
+            before.rate_hz,
+            before.channels,
+            before.events,
+        ), path
+        step_uv = (
+            np.maximum(np.ptp(before.samples_uv[:], axis=0), 1 + np.abs(before.samples_uv[:1]) / 100) / 2**23
+        )
+        assert (np.abs(after.samples_uv[:] - before.samples_uv[:]) <= step_uv).all(), path
+
+
+def test_an_xdf_cut_off_by_a_crash_keeps_what_it_has(data, tmp_path):
+    whole = next(data.glob("formats/xdf/*P300*"))
+    (tmp_path / "cut.xdf").write_bytes(whole.read_bytes()[:700_001])
+    done = p300edge("inspect", tmp_path / "cut.xdf", "--json")
+    facts = json.loads(done.stdout)
+    assert (facts["flashes"], done.stderr) == (39, "")
+    assert 9000 < facts["samples"] < 11_000
+    assert "cut off" in facts["warnings"][0]

@@ -15,7 +15,7 @@ from p300_train.importers.spellers import Flash, selections
 
 def read(path: Path, part: str | None) -> Contents:
     text = read_text(path, limits.MAX_LOADED_BYTES // 4)  # parsed, it takes four times as much
-    with reading_as("Colorado State's JSON, with protocol, sample rate, channels and eeg", path):
+    with reading_as("Colorado State's JSON", path):
         parts: dict[str, Contents] = {}
         for entry in json.loads(text):
             protocol = code_text(entry["protocol"])

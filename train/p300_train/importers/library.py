@@ -26,6 +26,7 @@ def reading_as(format_name: str, path: Path) -> Iterator[None]:
         ) from None
     except Exception as error:
         cause = " ".join(str(error).split())[:300].rstrip(".") or type(error).__name__
+        cause = f"it lacks {cause}" if isinstance(error, KeyError) else cause
         raise UserError(
             f"{path} cannot be read as {format_name}: {cause}. Use another copy, or export it again."
         ) from error
