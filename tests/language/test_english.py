@@ -127,4 +127,6 @@ def test_the_prior_alone_never_types_even_for_someone_known_to_attend(typed):
     shares = symbol_prior(GRID, MODEL).prior(typed)
     assert shares.sum() == pytest.approx(1)
     assert shares.min() > 2e-4
-    assert Decoder(Odds(dict(zip(GRID, shares, strict=True)), idle=0.0)).choice() is None
+    decoder = Decoder(Odds(dict(zip(GRID, shares, strict=True)), idle=0.0))
+    decoder.observe(decoder.add_flash(0.0, GRID), 5.0, 4.0)  # a response that tells no symbol from another
+    assert decoder.choice() is None

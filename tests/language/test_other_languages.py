@@ -1,4 +1,5 @@
 import io
+import textwrap
 import zipfile
 from contextlib import suppress
 
@@ -66,6 +67,12 @@ def test_counts_become_probabilities_that_sum_to_one(german):
     assert sum(shares.values()) == pytest.approx(1)
     # Seen twice and once in three, less 0.8 each, at two levels: (1 + 0.65) × 1.2 / 4 and × 0.2 / 4.
     assert (shares["bitte"], shares["schlafen"]) == pytest.approx((0.495, 0.0825), abs=0.04)
+
+
+def test_a_wrapped_line_does_not_end_a_sentence():
+    wrapped, running = (LanguageModel(build_table([text])) for text in (textwrap.fill(GERMAN), GERMAN))
+    for text in ("", "Ich möchte bitte ", "Ich möchte bitte das "):
+        assert wrapped.predict(text) == running.predict(text)
 
 
 def test_capitals_are_kept_unless_a_sentence_gave_them(german):

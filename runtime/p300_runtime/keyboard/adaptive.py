@@ -11,15 +11,17 @@ from p300_runtime.keyboard.patterns import Group
 
 # A key rests between its flashes, for a time drawn from this range: a target that follows
 # another closely evokes less, and so does one that comes like clockwork.
-REST_S = (0.45, 0.65)
+REST_S = (0.4, 0.6)
 # From choosing a group to its score being in the posterior.
 IN_FLIGHT_S = 0.9
 # What one flash that tells two keys apart leaves of the doubt between them.
-_LEFT_IN_DOUBT = 0.6
+_LEFT_IN_DOUBT = 0.45
 # The weight of "no key at all" beside the keys, whose weights are the roots of their probabilities.
 _IDLE_WEIGHT = 0.5
 # The share of the keys' weight to light at once. A half would tell most, but leave none rested.
-_LIT_SHARE = 0.25
+_LIT_SHARE = 0.2
+# However unlikely a key is, the person looking at it must see it flash: its weight grows as it waits.
+_PER_CUBIC_S = 0.01
 
 
 class Adaptive:
@@ -36,17 +38,17 @@ class Adaptive:
         self._max_lit = max_lit(page)
         self._random = random
         self._rested_at_s = np.full(len(page.keys), -np.inf)
-        self._lit_at_s = np.full(len(page.keys), np.nan)
+        self._lit_at_s = np.zeros(len(page.keys))
         self._in_flight: list[tuple[float, np.ndarray]] = []
 
     def next_group(self, onset_s: float, posterior: Mapping[str, float], allowed: Set[str]) -> Group:
-        self._lit_at_s[np.isnan(self._lit_at_s)] = onset_s - REST_S[1]
+        if not self._in_flight:
+            self._lit_at_s = np.full(len(self._symbols), onset_s - REST_S[1])
         self._in_flight = [flash for flash in self._in_flight if onset_s - flash[0] < IN_FLIGHT_S]
         ready = np.array([symbol in allowed for symbol in self._symbols]) & (self._rested_at_s <= onset_s)
         shares = np.nan_to_num(np.array([posterior.get(symbol, 0.0) for symbol in self._symbols])).clip(1e-12)
         weights = np.sqrt(shares / shares.sum())
-        # However unlikely a key is, the person looking at it must see it flash.
-        weights += 0.01 * (onset_s - self._lit_at_s).clip(0, 10) ** 3
+        weights += _PER_CUBIC_S * (onset_s - self._lit_at_s).clip(0, 10) ** 3
         # Chance breaks ties, which would otherwise keep the same keys together.
         weights *= [self._random.uniform(0.9, 1.1) for _ in self._symbols]
         lit = self._grow(weights, ready)

@@ -1,5 +1,6 @@
 """Making a table from text."""
 
+import re
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -19,6 +20,8 @@ MAX_CHARACTER_NGRAMS = 50_000
 _DISCOUNT = 0.8
 _CHUNK = 1 << 20
 _UNKNOWN = -1
+# After a long line, a line break is a book's wrapping and not the end of a sentence.
+_WRAPPED = re.compile(r"\n(?<=[^\n]{55}\n)(?=\S)")
 
 
 def build_table(texts: Iterable[str]) -> Table:
@@ -26,7 +29,7 @@ def build_table(texts: Iterable[str]) -> Table:
     numbers = {START: 0}
     written = array("i", [0])
     for text in texts:
-        for chunk in _chunks(text):
+        for chunk in _chunks(_WRAPPED.sub(" ", text)):
             written.extend(numbers.setdefault(token, len(numbers)) for token in tokens(chunk))
         written.append(0)
     stream = np.frombuffer(written, np.intc)
