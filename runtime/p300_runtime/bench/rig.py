@@ -4,7 +4,7 @@ import asyncio
 import math
 import time
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from p300_bridge.clock import CounterClock
+from p300_bridge.errors import UserError
 from p300_bridge.frames import CYTON, RATE_HZ, Frames, cyton_frame
 from p300_bridge.source import Chunk, Signal
 from p300_runtime.bench.workload import columns_for, spelling
@@ -82,8 +83,11 @@ class Rig:
     def mark(self, lump: Lump) -> None:
         for event in lump.events:
             self.live.mark(event)
-        if lump.events:
-            self._runner.run(asyncio.sleep(0))  # lets the statuses out
+
+    def rest(self) -> None:
+        """Let the loop and the disk catch up, as they do between lumps in real time."""
+        with suppress(UserError):  # nothing is written yet
+            self._runner.get_loop().run_until_complete(self.live.recording_so_far())
 
     def deliver(self, lump: Lump) -> None:
         frames = self._parser.parse(lump.data)
@@ -96,6 +100,7 @@ class Rig:
         times_s: list[float] = []
         while len(times_s) < count:
             lump, before = next(feed), self.flashes
+            self.rest()
             self.mark(lump)
             start_s = time.perf_counter()
             self.deliver(lump)

@@ -51,7 +51,7 @@ class Acquisition:
         return self._thread.is_alive() and time.monotonic() - self._beat_s < STUCK_S
 
     def hurry_at(self, time_s: float) -> None:
-        """Hand over the sample of this time the moment that it arrives."""
+        """Hand over the first sample after this time the moment that it arrives."""
         with self._due_lock:
             if len(self._due_s) < 1000:
                 heapq.heappush(self._due_s, time_s)
@@ -91,20 +91,23 @@ class Acquisition:
                 time.sleep(RETRY_S)
 
     def _stream(self) -> None:
-        self._courier.post(self._receiver.opened, self.source.open())
+        signal = self.source.open()
+        self._courier.post(self._receiver.opened, signal)
         while not self._courier.dismissed and self._jobs.empty():
             chunk = self.source.read(_READ_S)
             self._beat_s = time.monotonic()
             if chunk is not None:
                 self._courier.post(self._receiver.received, chunk, self._beat_s)
-                self._rest(chunk)
+                self._rest(chunk, 1 / signal.rate_hz)
 
-    def _rest(self, chunk: Chunk) -> None:
+    def _rest(self, chunk: Chunk, period_s: float) -> None:
         newest_s, now_s = float(chunk.times_s[-1]), time.monotonic()
         with self._due_lock:
             while self._due_s and self._due_s[0] <= newest_s:
                 heapq.heappop(self._due_s)
-            rest_s = min(REST_S, self._due_s[0] - now_s) if self._due_s else REST_S
+            due_s = self._due_s[0] if self._due_s else now_s + REST_S
+        needed_s = due_s + (newest_s - due_s) % period_s  # the time of the sample itself
+        rest_s = min(REST_S, needed_s - now_s)
         may_be_behind = len(chunk.times_s) >= _BACKLOG_SAMPLES or now_s - newest_s > 2 * REST_S
         if rest_s > 0 and not may_be_behind:
             time.sleep(rest_s)
