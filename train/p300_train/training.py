@@ -39,16 +39,18 @@ def train_model(
     options: Options | None = None,
     progress: Progress = lambda share: None,
     start: Model | None = None,
+    channels: Sequence[str] | None = None,
 ) -> Model:
     """`progress` hears of each further share of the work; the shares add up to 1.
 
-    `start` is an earlier model of the same method, whose network is fine-tuned.
+    `start` is an earlier model of the same method, whose network is fine-tuned. `channels` default to
+    that model's, or else to the first recording's.
     """
     options = options or Options()
     check_choice(method, options)
     seen = [_fingerprint(recording) for recording in recordings]
     if start is None:
-        examples = examples_for(recordings, method, options)
+        examples = examples_for(recordings, method, options, channels)
     else:
         options = _inherited(start, method, options)
         examples = pool_examples(recordings, start.filter, start.epoch, start.channels)

@@ -32,12 +32,14 @@ class Dbn(Net):
             self.recipe = Recipe.published(passes=200, batch=10, optimizer="sgd", balanced=False, patience=10)
         else:
             sizes = [64, 64, 128]
-            self.schedules = Schedule(10, 0.005, 100), Schedule(5, 0.1, 100)
-            self.recipe = Recipe(passes=12, rate=0.01, weight_decay=0.3, patience=4)
+            self.schedules = Schedule(30, 0.01, 100), Schedule(10, 0.1, 100)
+            self.recipe = Recipe(passes=12, rate=0.003, weight_decay=2.0, patience=4)
         sizes.insert(0, samples * channels if self.input == "joint" else samples)
         self.machines = nn.Sequential(
             *(Rbm(*pair, gaussian=number == 0) for number, pair in enumerate(pairwise(sizes)))
         )
+        # Fine-tuning spoils the first machine's reconstructions, so it is also kept as pre-trained.
+        self.generative = Rbm(sizes[0], sizes[1], gaussian=True).requires_grad_(False)
         self.output = nn.Linear(sizes[-1], 1)  # a softmax over two classes depends on their difference alone
 
     def logits(self, inputs: Tensor) -> Tensor:
@@ -52,6 +54,7 @@ class Dbn(Net):
 
     def pretrain(self, inputs: Tensor) -> None:
         learn_greedily(self.machines, self.visible(inputs), *self.schedules)
+        self.generative.load_state_dict(self.machines[0].state_dict())
 
     def visible(self, inputs: Tensor) -> Tensor:
         """What the first machine reads: channel after channel, in one row or in a row each."""
@@ -61,9 +64,7 @@ class Dbn(Net):
     @torch.no_grad()
     def reconstruct(self, inputs: Tensor) -> Tensor:
         """Up through the first machine and down again: (epochs, samples, channels)."""
-        first = self.machines[0]
-        assert isinstance(first, Rbm)
-        rows = first.visible(first.hidden(self.visible(inputs)))
+        rows = self.generative.visible(self.generative.hidden(self.visible(inputs)))
         return rows.reshape(-1, self.channels, self.samples).transpose(1, 2)
 
     def _each(self, inputs: Tensor) -> Tensor:

@@ -1,0 +1,1 @@
+"""Comparing models over people: finding the recordings, splitting them, and running a job for each split."""

@@ -1,0 +1,1 @@
+"""From an evaluation's results to tables, plots and one page."""
