@@ -25,6 +25,12 @@ $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) '.[$*]'
 	touch $@
 
+# Fails over budget. With SPEED=20 the stages must fit in a twentieth of the slowest board's time.
+.PHONY: bench
+bench: $(VENV)/.dev
+	$(BIN)/python -m pytest benchmarks/test_stages.py --benchmark-columns=median,max --benchmark-time-unit=us
+	$(BIN)/p300edge bench
+
 .PHONY: qemu
 qemu: $(VENV)/.dev
-	$(BIN)/python -m scripts.qemu.check
+	sh scripts/qemu/with-arm.sh $(BIN)/python -m scripts.qemu.check
