@@ -50,9 +50,11 @@ async def serve(options: Options) -> None:
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
     async with AsyncExitStack() as stack:
         lines = JsonLines() if options.as_json else None
-        reporter = Reporter(lines)
+        # With --markers, nobody may be at the page to mend it, so a model for other channels is refused.
+        reporter = Reporter(lines, on_refusal=stop.set if options.markers else None)
         parts = await _assemble(options, stack, lines)
         live = parts.live
+        stack.callback(reporter.close)
         live.subscribe(reporter)
         speller = Speller(parts, outside=bool(options.markers))
         parts.delivery.require(options.settings)
@@ -72,13 +74,15 @@ async def serve(options: Options) -> None:
             asyncio.create_task(
                 systemd.feed_watchdog(lambda: live.is_alive and (not markers or markers.is_alive))
             ),
-            asyncio.create_task(_announce(live, reporter, markers, stop)),
+            asyncio.create_task(_announce(reporter, markers)),
         ]
         await stop.wait()
         for task in tasks:
             task.cancel()
             with suppress(asyncio.CancelledError):
                 await task
+    if reporter.refusal:
+        raise UserError(reporter.refusal)
 
 
 async def _assemble(options: Options, stack: AsyncExitStack, lines: JsonLines | None) -> Parts:
@@ -100,12 +104,8 @@ async def _assemble(options: Options, stack: AsyncExitStack, lines: JsonLines | 
     return Parts(state, live, audience, Presenter(live, audience), Delivery(audience, outputs, lines))
 
 
-async def _announce(live: Live, reporter: Reporter, markers: MarkerLink | None, stop: asyncio.Event) -> None:
+async def _announce(reporter: Reporter, markers: MarkerLink | None) -> None:
     await reporter.flowing.wait()
     if markers:
-        # Nobody may be at the page to mend it, so a model for other channels ends the command.
-        if live.status.model_problem:
-            stop.set()
-            raise UserError(live.status.model_problem)
         await markers.opened.wait()
     reporter.emit("ready")

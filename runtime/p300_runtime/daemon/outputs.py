@@ -8,8 +8,10 @@ import subprocess
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 
 from p300_bridge.errors import UserError
+from p300_bridge.keyboard import DEVICE, UsbKeyboard
 from p300_runtime.daemon.threads import Worker
 
 log = logging.getLogger(__name__)
@@ -107,10 +109,8 @@ class LslSelections(Output):
 
 
 class Usb(Output):
-    def __init__(self) -> None:
-        from p300_bridge.keyboard import UsbKeyboard
-
-        self._keyboard = UsbKeyboard()
+    def __init__(self, device: Path = DEVICE) -> None:
+        self._keyboard = UsbKeyboard(device)
 
     def edit(self, erased: int, typed: str) -> None:
         self._keyboard.type("\b" * erased + typed)

@@ -22,9 +22,10 @@ _PATIENCE = {"flat": 2, "railed": 2, "noisy": 10, "mains": 10, "good": 10}
 class Reporter:
     """Subscribe it to `Live`. It says each thing once."""
 
-    def __init__(self, lines: JsonLines | None, refuse: Callable[[str], object] | None = None) -> None:
-        """`refuse` is told, in the log's place, if the model does not fit the first amplifier found."""
-        self._refuse = refuse
+    def __init__(self, lines: JsonLines | None, on_refusal: Callable[[], object] | None = None) -> None:
+        """With `on_refusal`, a model that does not fit the first amplifier found is `refusal`, and no log."""
+        self.refusal: str | None = None
+        self._on_refusal = on_refusal
         self.flowing = asyncio.Event()  # set while samples come
         self._lines = lines
         self._last = Status()
@@ -51,10 +52,11 @@ class Reporter:
         self.emit("stopped", lost=last.lost, interruptions=last.interruptions, latency=latency)
 
     def _on_status(self, status: Status, last: Status) -> None:
-        if self._refuse and status.signal:
-            refuse, self._refuse = self._refuse, None
+        if self._on_refusal and status.signal:
+            on_refusal, self._on_refusal = self._on_refusal, None
             if status.model_problem:
-                refuse(status.model_problem)
+                self.refusal = status.model_problem
+                on_refusal()
                 return
         (self.flowing.set if status.connected else self.flowing.clear)()
         if (status.connected, status.message) != (last.connected, last.message):
