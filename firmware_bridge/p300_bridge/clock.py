@@ -54,6 +54,10 @@ class _Envelope:
         delay_s = arrival_s - self.time_s(index)
         if self.knows_rate and delay_s < -_EARLY_S:
             self._points.clear()
+        # A point that the next follows faster than any board samples was only part of a lump.
+        fastest_s = (1 - _RATE_TOLERANCE) / self._rate_hz
+        while self._points and _slope(self._points[-1], (index, arrival_s + _EARLY_S / 2)) < fastest_s:
+            self._points.pop()
         if not self._points or index // bucket != self._points[-1][0] // bucket:
             self._points.append((index, arrival_s))
             while index - self._points[0][0] > _WINDOW_S * self._rate_hz:
@@ -161,7 +165,8 @@ class CounterClock:
 
     def _has_enough(self, arrival_s: float) -> bool:
         is_overdue = arrival_s - self._held[0][2] >= _LONGEST_SETTLE_S
-        return self._envelope.knows_rate or is_overdue or len(self._held) >= _SETTLE_ARRIVALS
+        pauses = np.diff([held_s for _, _, held_s in self._held]) > 1 / self._rate_hz
+        return self._envelope.knows_rate or is_overdue or pauses.sum() >= _SETTLE_ARRIVALS
 
     def _emit(self) -> list[Timed]:
         rows = np.concatenate([rows for rows, _, _ in self._held])

@@ -24,6 +24,7 @@ PERMISSION_REMEDY = "Run `sudo usermod -aG dialout $USER`, then log out and in a
 _POLL_S = 0.02
 _SILENCE_S = 2.0
 _BROKEN_S = 8.0  # of gaps that follow each other too closely for any stretch to be timed
+_BACKLOG_BYTES = 2000
 _LARGEST_READ = 1 << 20
 
 
@@ -43,7 +44,7 @@ class SerialLink:
         self._clock = CounterClock(RATE_HZ, self._framing.counter_modulus)
         self._rest = self._previous = b""
         self._chunks: deque[Chunk] = deque()
-        self._heard_s = time.monotonic()
+        self._heard_s = self._arrival_s = time.monotonic()
         self._untimed_since_s: float | None = None
 
     def send(self, command: bytes) -> None:
@@ -65,7 +66,7 @@ class SerialLink:
             if time.monotonic() - self._heard_s > _SILENCE_S:
                 raise SourceUnavailable(f"No samples come from {self.path}. {self._if_silent}")
             return None
-        self._previous, self._heard_s = frames[-1], time.monotonic()
+        self._previous, self._heard_s = frames[-1], self._arrival_s
         return self._framing.decode(frames)
 
     def read(self, timeout_s: float, columns: Sequence[int]) -> Chunk | None:
@@ -103,9 +104,14 @@ class SerialLink:
     def _receive(self) -> bytes:
         """Everything that is waiting, so that its last frame is as fresh as can be."""
         with self._watching():
-            data = self._port.read(1)
-            while len(data) < _LARGEST_READ and (waiting := self._port.in_waiting):
-                data += self._port.read(waiting)
+            data = b""
+            while more := self._port.read(1):
+                while len(more) < _LARGEST_READ and (waiting := self._port.in_waiting):
+                    more += self._port.read(waiting)
+                data, self._arrival_s = data + more, time.monotonic()
+                # The system hands over a backlog a buffer at a time, and takes a moment to refill it.
+                if len(more) < _BACKLOG_BYTES or len(data) >= _LARGEST_READ:
+                    break
         return data
 
     @contextmanager

@@ -8,7 +8,7 @@ from p300_bridge.clock import CounterClock
 PERIOD_S = 1 / 250
 
 
-def deliver(true_s, lump_s, arrives=None, counters=None, stall=(0, 0), jitter_s=0.002):
+def deliver(true_s, lump_s, arrives=None, counters=None, stall=(0, 0), jitter_s=0.002, piece=130):
     """A host that collects what is due every `lump_s`, and is woken a little late."""
     rng = np.random.default_rng(0)
     counters = np.arange(len(true_s)) % 256 if counters is None else counters
@@ -19,8 +19,10 @@ def deliver(true_s, lump_s, arrives=None, counters=None, stall=(0, 0), jitter_s=
             continue
         count = min(np.searchsorted(true_s[waiting], tick_s), 130)  # a backlog comes a buffer at a time
         lump, waiting = waiting[:count], waiting[count:]
-        if count:
-            timed += clock.feed(counters[lump], true_s[lump, None], tick_s + rng.exponential(jitter_s))
+        arrival_s = tick_s + rng.exponential(jitter_s)
+        for start in range(0, count, piece):
+            rows = lump[start : start + piece]
+            timed += clock.feed(counters[rows], true_s[rows, None], arrival_s)
     return timed
 
 
@@ -49,6 +51,14 @@ def test_so_it_is_on_a_busy_host_after_the_first_seconds(lump_s):
     timed = deliver(board(60), lump_s, jitter_s=0.002)
     assert worst_error_s([part for part in timed if part.times_s[0] > 1010]) < PERIOD_S
     assert worst_error_s(timed) < 2 * PERIOD_S
+
+
+@pytest.mark.parametrize("piece", [1, 15, 62])
+@pytest.mark.parametrize("lump_s", [0.1, 0.3, 0.5])
+def test_so_it_is_when_a_lump_is_read_in_pieces(lump_s, piece):
+    timed = deliver(board(20), lump_s, jitter_s=0.0005, piece=piece)
+    assert worst_error_s(timed) < PERIOD_S
+    assert not any(part.after_gap for part in timed)
 
 
 def test_an_oscillator_that_warms_up_is_followed():

@@ -59,14 +59,16 @@ def test_a_cyton_plays_a_256_hz_file_in_step_with_its_markers(played):
         chunks = read_samples(source, 1)
         opened(inlet)
         (start_s, first), *_ = read_markers(inlet, 1)
-        while chunks[-1].times_s[-1] < start_s + 2.5:
+        while chunks[-1].times_s[-1] < start_s + 3.5:
             chunks += read_samples(source, 1)
     samples_uv, times_s = joined(chunks)
     lags_s = np.arange(-0.1, 0.1, 0.001)
-    heard = [np.interp(start_s + lag_s + np.arange(512) / 256, times_s, samples_uv[:, 3]) for lag_s in lags_s]
+    heard = [
+        np.interp(start_s + lag_s + np.arange(512, 768) / 256, times_s, samples_uv[:, 3]) for lag_s in lags_s
+    ]
     assert first == "cue A"
     assert not any(chunk.after_gap for chunk in chunks)
-    assert max(np.corrcoef(pz, recording.samples_uv[:512, 3])[0, 1] for pz in heard) > 0.9
+    assert max(np.corrcoef(pz, recording.samples_uv[512:768, 3])[0, 1] for pz in heard) > 0.9
 
 
 def test_the_simulated_person_is_labelled_and_returns_on_the_same_link(tmp_path):
