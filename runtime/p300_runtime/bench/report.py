@@ -67,13 +67,18 @@ def read_budgets(overrides: Iterable[str]) -> dict[str, float]:
     return budgets
 
 
-def measure(model: Model, budgets: dict[str, float], spelling_s: float = SPELLING_S) -> Report:
+def measure(
+    model: Model, budgets: dict[str, float], spelling_s: float = SPELLING_S, rounds: int = ROUNDS
+) -> Report:
     if sys.platform != "linux":
         raise UserError("bench reads memory and processor time from Linux's /proc. Run it on the device.")
     hardware, model = describe_hardware(), fitted_to_workload(model)
     with tempfile.TemporaryDirectory(prefix="p300edge-bench-") as name:
         log.info("Timing each stage, on a simulated person.")
-        times = {"int8": time_stages(model, Path(name)), "float": time_stages(model.in_float(), Path(name))}
+        times = {
+            "int8": time_stages(model, Path(name), rounds),
+            "float": time_stages(model.in_float(), Path(name), rounds),
+        }
         log.info("Running the daemon behind an emulated amplifier, for about %.0f s.", spelling_s + 5)
         usage = measure_daemon(model, Path(name), spelling_s)
     values = {
@@ -90,16 +95,16 @@ def measure(model: Model, budgets: dict[str, float], spelling_s: float = SPELLIN
     return Report(replace(hardware, throttling=throttling()), label, times, usage, figures, ok)
 
 
-def time_stages(model: Model, folder: Path) -> dict[str, Latency]:
-    times_s = {name: _times_s(stage) for name, stage in stages(model).items()}
+def time_stages(model: Model, folder: Path, rounds: int) -> dict[str, Latency]:
+    times_s = {name: _times_s(stage, rounds) for name, stage in stages(model).items()}
     with closing(Rig(model, folder / "recordings")) as rig:
-        times_s[WHOLE_PATH] = rig.latencies_s(lumps(), WARM_UP_ROUNDS + ROUNDS)
+        times_s[WHOLE_PATH] = rig.latencies_s(lumps(), WARM_UP_ROUNDS + rounds)
     return {name: latency for name, each in times_s.items() if (latency := Latency.of(each[WARM_UP_ROUNDS:]))}
 
 
-def _times_s(stage: Stage) -> list[float]:
+def _times_s(stage: Stage, rounds: int) -> list[float]:
     times_s = []
-    for _ in range(WARM_UP_ROUNDS + ROUNDS):
+    for _ in range(WARM_UP_ROUNDS + rounds):
         start_s = time.perf_counter()
         stage()
         times_s.append(time.perf_counter() - start_s)

@@ -3,6 +3,7 @@
 import asyncio
 import math
 import time
+from collections import deque
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
@@ -18,10 +19,12 @@ from p300_bridge.source import Chunk, Signal
 from p300_runtime.bench.workload import columns_for, spelling
 from p300_runtime.daemon.live import Live, Notice
 from p300_runtime.daemon.recorder import BUDGET_BYTES
-from p300_runtime.events import Event
+from p300_runtime.events import FLASH_KINDS, Event
 from p300_runtime.model import Model
+from p300_runtime.odds import usual_odds
 from p300_runtime.pipeline import ScoredFlash
 from p300_runtime.selection import Selection
+from p300_runtime.simulation import SYMBOLS
 
 LUMP_SAMPLES = 4  # what the dongle's driver hands over at a time, by default
 _FRAME_BYTES = 33
@@ -71,7 +74,10 @@ class Rig:
 
     def __init__(self, model: Model, folder: Path, budget_bytes: int = BUDGET_BYTES) -> None:
         self.flashes = self.symbols = 0  # scored, and chosen
-        self.told_s = math.nan  # when a subscriber last heard a result, on `time.perf_counter`
+        self.signal_s = 0.0  # how much has been delivered
+        self._told_s = math.nan  # when a subscriber last heard a result, on `time.perf_counter`
+        self._epoch_s, self._ends_s = model.epoch.end_s, deque[float]()
+        self._odds = usual_odds(SYMBOLS, language=True)
         self._parser, self._clock = Parser(), CounterClock(RATE_HZ, CYTON.counter_modulus)
         self._columns = np.array(columns_for(model))
         self._runner = asyncio.Runner()
@@ -80,17 +86,24 @@ class Rig:
         self.live.set_model(model)
         self.live.opened(Signal("workload", RATE_HZ, model.channels, CYTON.full_scale_uv))
 
-    def mark(self, lump: Lump) -> None:
-        for event in lump.events:
-            self.live.mark(event)
-
-    def rest(self) -> None:
-        """Let the loop and the disk catch up, as they do between lumps in real time."""
+    def last_lump_of_an_epoch(self, feed: Iterator[Lump]) -> Lump:
+        """Deliver all that comes before it."""
+        for lump in feed:
+            for event in lump.events:
+                is_flash = event.kind in FLASH_KINDS
+                self.live.mark(event, None if is_flash else self._odds)
+                self._ends_s += [event.onset_s + self._epoch_s] * is_flash
+            if self._ends_s and self._ends_s[0] < lump.arrival_s:
+                self._ends_s.popleft()
+                break
+            self.deliver(lump)
+        # In real time, the loop and the disk have long caught up when the next lump comes.
         with suppress(UserError):  # nothing is written yet
             self._runner.get_loop().run_until_complete(self.live.recording_so_far())
+        return lump
 
     def deliver(self, lump: Lump) -> None:
-        frames = self._parser.parse(lump.data)
+        frames, self.signal_s = self._parser.parse(lump.data), lump.arrival_s
         for timed in self._clock.feed(frames.counters, frames.samples_uv, lump.arrival_s):
             chunk = Chunk(timed.rows.take(self._columns, axis=1), timed.times_s, timed.after_gap, timed.lost)
             self.live.received(chunk, time.monotonic())
@@ -99,13 +112,10 @@ class Rig:
         """For each of the next flashes: from its epoch's last bytes to its score and any decision."""
         times_s: list[float] = []
         while len(times_s) < count:
-            lump, before = next(feed), self.flashes
-            self.rest()
-            self.mark(lump)
-            start_s = time.perf_counter()
+            lump, start_s = self.last_lump_of_an_epoch(feed), time.perf_counter()
             self.deliver(lump)
-            if self.flashes > before:
-                times_s.append(self.told_s - start_s)
+            if self._told_s > start_s:
+                times_s.append(self._told_s - start_s)
         return times_s
 
     def close(self) -> None:
@@ -114,7 +124,7 @@ class Rig:
 
     def _count(self, notice: Notice) -> None:
         if isinstance(notice, ScoredFlash | Selection):
-            self.told_s = time.perf_counter()
+            self._told_s = time.perf_counter()
             self.flashes += isinstance(notice, ScoredFlash) and notice.score is not None
             self.symbols += isinstance(notice, Selection) and notice.symbol is not None
 

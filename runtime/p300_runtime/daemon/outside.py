@@ -95,7 +95,10 @@ class OutsidePresenter:
             del self._undecided[next(iter(self._undecided))]
 
     def _admit(self, flash: Event) -> None:
-        """A symbol that is no candidate could never be typed, so begin the selection again with it."""
+        """A symbol that is no candidate could never be typed, so the selection begins again with it.
+
+        That recurs until the whole grid has flashed, and so is done at even odds, which cost nothing to make.
+        """
         turn, model = self._turn, self._live.model
         known = turn.candidates if turn else self._candidates()
         new = {symbol for symbol in flash.symbols if symbol not in known and len(symbol) <= _LONGEST_SYMBOL}
@@ -109,7 +112,7 @@ class OutsidePresenter:
             self._unforeseen |= unforeseen
         if turn and turn.outcome is None:
             self._undecided.pop(turn.mark, None)
-            self._begin(replace(turn.start, onset_s=flash.onset_s), None)
+            self._begin(replace(turn.start, onset_s=flash.onset_s), Odds.uniform(self._candidates()))
 
     def _candidates(self) -> tuple[str, ...]:
         model = self._live.model
@@ -119,6 +122,7 @@ class OutsidePresenter:
 
     def _usual_odds(self, candidates: tuple[str, ...]) -> Callable[[Sequence[str]], Odds]:
         if self._usual is None or self._usual[0] != candidates:
+            self._usual = None  # two language models need not fit in memory at once
             self._usual = candidates, usual_odds(candidates, self._language)
         return self._usual[1]
 

@@ -286,8 +286,8 @@ class Track:
         if not self._warned_of_clocks:
             self._warned_of_clocks = True
             log.warning(
-                "The markers are stamped %.0f s %s the EEG, so the two seem to be on different clocks and "
-                "nothing can be spelled. Have both senders stamp with LSL's local_clock().",
+                "The markers are stamped %.0f s %s the EEG. If the two are on different clocks, nothing can "
+                "be spelled: have both senders stamp with LSL's local_clock().",
                 *(seconds, where),
             )
 
