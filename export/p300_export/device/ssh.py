@@ -33,7 +33,7 @@ class Board:
     ssh: tuple[str, ...]  # up to the destination, which is last
 
     def command(self, script: str, *options: str) -> list[str]:
-        return [*self.ssh[:-1], *options, "--", self.ssh[-1], f"sh -c {shlex.quote(script)}"]
+        return [*self.ssh[:-1], *options, "--", self.ssh[-1], f"exec sh -c {shlex.quote(script)}"]
 
 
 def is_address(target: str) -> bool:
