@@ -85,21 +85,19 @@ def main():
         for runs in ((calibration, test), (test, calibration)):
             for decoder, counts in measure(*runs).items():
                 results[decoder][person(name)].update(counts)
-    print(
-        "| Decoder | AUC | Net bits/min | Right, wrong, undecided | Idle blocks typed |\n|---|---|---|---|---|"
-    )
+    print("| Decoder | AUC | Net bits/min | Right, wrong, undecided | Idle blocks typed |")
+    print("|---|---|---|---|---|")
     for decoder, people in results.items():
         total = sum(people.values(), Counter())
         print(
             f"| {decoder} | {ratio_with_interval([(c['auc'], c['runs']) for c in people.values()], 3)} "
             f"| {ratio_with_interval([(c['bits'], c['minutes']) for c in people.values()], 1)} "
-            f"| {total['right']}, {total['wrong']}, {total['none']} | {total['idle_typed']} of {total['idle']} |"
+            f"| {total['right']}, {total['wrong']}, {total['none']} "
+            f"| {total['idle_typed']} of {total['idle']} |"
         )
     ours = sum(results["p300edge"].values(), Counter())
     made = ours["right"] + ours["wrong"]
-    print(
-        f"\nMean posterior of our choices {ours['claimed'] / made:.3f}; share right {ours['right'] / made:.3f}"
-    )
+    print(f"\nOur choices: mean posterior {ours['claimed'] / made:.3f}, right {ours['right'] / made:.3f}")
 
 
 if __name__ == "__main__":

@@ -80,6 +80,21 @@ def rest(model, recording, counts):
             counts[source].update(false_keys(scored, symbols, asleep))
 
 
+def waking_times_s(model, recording):
+    """How long each cued symbol takes to gather the evidence that waking needs; NaN if it never does."""
+    symbols = flashed_symbols(recording.events)
+    pipeline = Pipeline(model, recording.rate_hz, recording.channels, lambda chosen: wake_odds(symbols))
+    for event in recording.events:
+        pipeline.push_event(event)
+    results = pipeline.push_samples(recording.samples_uv[:]) + pipeline.finish()
+    made = [result for result in results if not isinstance(result, ScoredFlash)]
+    return [
+        one.decided_at_s - start.onset_s if (one.symbol,) == start.symbols else np.nan
+        for one, (start, _) in zip(made, blocks(recording), strict=True)
+        if start.kind == "cue"
+    ]
+
+
 def without(recording, channel):
     samples_uv = np.array(recording.samples_uv[:])
     samples_uv[:, channel] = 187_500
@@ -123,10 +138,11 @@ def across_days(models, runs):
 
 
 def main():
-    resting, losses, models, runs = defaultdict(Counter), [], {}, {}
+    resting, losses, waking_s, models, runs = defaultdict(Counter), [], [], {}, {}
     for name, calibration, test in sittings():
         model = models[name] = calibrate([calibration])
         runs[name] = calibration, test
+        waking_s += waking_times_s(model, test)
         rest(model, test, resting)
         rest(calibrate([test]), calibration, resting)
         aucs = [
@@ -139,9 +155,8 @@ def main():
     print(
         "\nMean AUC lost with channel 1 to 8 railed:", ", ".join(f"{x:.3f}" for x in np.mean(losses, axis=0))
     )
-    print(
-        "\n| Later days | AUC | Net bits/min | Right, wrong, undecided | Idle blocks typed |\n|---|---|---|---|---|"
-    )
+    print("\n| Later days | AUC | Net bits/min | Right, wrong, undecided | Idle blocks typed |")
+    print("|---|---|---|---|---|")
     for name, c in across_days(models, runs).items():
         print(
             f"| {name} | {c['auc'] / c['runs']:.3f} | {c['bits'] / c['minutes']:.1f} "

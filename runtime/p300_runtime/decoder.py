@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-IDLE_PRIOR = 0.5
+IDLE_PRIOR = 0.4
 THRESHOLD = 0.95
 # A response that follows another closely is weaker: seconds since the symbol was last lit, and the gain.
 RECOVERY_S, RECOVERY_GAIN = np.array([0.1, 0.25, 0.6, 1.5]), np.array([0.35, 0.85, 1.0, 1.1])
 FIRST_FLASH_WEIGHT = 0.3  # the start of flashing draws a response whatever is lit
 LAPSE = 0.03  # the chance of missing an attended flash, so that one blink cannot rule a symbol out
-# Scores that all run high, whatever is lit, mean noise and not a choice. This share of "idle" expects
-# every flash to draw this much of a response.
-RESTLESS, RESTLESS_GAIN = 0.01, 0.6
+# This share of "idle" expects responses as often as an attended symbol would draw them, but to any flash.
+# It explains noise, startle and a wandering gaze at least as well as any one symbol does.
+RESTLESS = 0.06
 # When evidence comes slowly, waiting costs more than correcting. Between these counts of flashes
 # per symbol, the doubt allowed about *which* symbol grows by this factor. The doubt about idling does not.
 PATIENT_LOOKS, IMPATIENT_LOOKS, IMPATIENCE = 4.0, 30.0, 5.0
@@ -75,7 +75,7 @@ class Decoder:
         ratio = seen.gain * (weight * (score + separation / 2) - seen.gain * (weight * separation / 2))
         evidence = np.logaddexp(ratio + math.log(1 - LAPSE), math.log(LAPSE))
         self._log_odds[seen.lit] += evidence - seen.evidence
-        restless = weight * RESTLESS_GAIN * (score + (1 - RESTLESS_GAIN) * separation / 2)
+        restless = _mixed(weight * score, min(max(len(seen.lit) / (len(self.symbols) or 1), 0.02), 0.5))
         self._restless += restless - seen.restless
         self._log_odds[-1] = self._log_idle + _mixed(self._restless, RESTLESS)
         seen.evidence, seen.restless = evidence, restless

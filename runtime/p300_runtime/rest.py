@@ -16,9 +16,9 @@ def nobody_attends(posterior: Mapping[str, float], elapsed_s: float) -> bool:
 
 
 def wake_odds(symbols: Iterable[str]) -> Odds:
-    """The odds while asleep: choosing the wake key takes a likelihood ratio of a million or more.
+    """The odds while asleep: choosing the wake key takes a likelihood ratio of 100,000 or more.
 
     Flash decoy keys beside the wake key, and pass their symbols too. A lone flash draws a response from
     anyone who faces it, and the model only knows how an attended flash differs from others around it.
     """
-    return Odds(dict.fromkeys(symbols, 1.0), idle=0.999, threshold=0.999)
+    return Odds(dict.fromkeys(symbols, 1.0), idle=0.99, threshold=0.999)
