@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,10 +15,12 @@ FIRST_FLASH_WEIGHT = 0.3  # the start of flashing draws a response whatever is l
 LAPSE = 0.03  # the chance of missing an attended flash, so that one blink cannot rule a symbol out
 # This share of "idle" expects responses as often as an attended symbol would draw them, but to any flash.
 # It explains noise, startle and a wandering gaze at least as well as any one symbol does.
-RESTLESS = 0.06
+RESTLESS, RESTLESS_GAIN = 0.06, 0.8
 # When evidence comes slowly, waiting costs more than correcting. Between these counts of flashes
 # per symbol, the doubt allowed about *which* symbol grows by this factor. The doubt about idling does not.
 PATIENT_LOOKS, IMPATIENT_LOOKS, IMPATIENCE = 4.0, 30.0, 5.0
+
+Gain = TypeVar("Gain", float, np.ndarray)
 
 
 @dataclass(frozen=True)
@@ -70,12 +73,12 @@ class Decoder:
     def observe(self, flash: int, score: float, separation: float) -> None:
         """Take a flash's log-likelihood ratio, with its stage's d′², in the place of any earlier one."""
         seen = self._flashes[flash]
-        # For Gaussian scores, the ratio for a response `gain` times the usual one.
-        weight = 1.0 if flash else FIRST_FLASH_WEIGHT
-        ratio = seen.gain * (weight * (score + separation / 2) - seen.gain * (weight * separation / 2))
-        evidence = np.logaddexp(ratio + math.log(1 - LAPSE), math.log(LAPSE))
+        if flash == 0:
+            score, separation = FIRST_FLASH_WEIGHT * score, FIRST_FLASH_WEIGHT * separation
+        evidence = np.logaddexp(_at_gain(seen.gain, score, separation) + math.log(1 - LAPSE), math.log(LAPSE))
         self._log_odds[seen.lit] += evidence - seen.evidence
-        restless = _mixed(weight * score, min(max(len(seen.lit) / (len(self.symbols) or 1), 0.02), 0.5))
+        share = min(max(len(seen.lit) / (len(self.symbols) or 1), 0.02), 0.5)
+        restless = _mixed(_at_gain(RESTLESS_GAIN, score, separation), share)
         self._restless += restless - seen.restless
         self._log_odds[-1] = self._log_idle + _mixed(self._restless, RESTLESS)
         seen.evidence, seen.restless = evidence, restless
@@ -101,6 +104,11 @@ class Decoder:
         allowed = max(min(doubt * (1 + (IMPATIENCE - 1) * waited), 0.3), doubt)
         sure = 1 / total >= 1 - allowed and weights[-1] <= doubt / (1 - doubt)
         return self.symbols[best] if sure else None
+
+
+def _at_gain(gain: Gain, score: float, separation: float) -> Gain:
+    """For Gaussian scores, the log-likelihood ratio of a response `gain` times the usual one."""
+    return gain * (score + separation / 2 - gain * (separation / 2))
 
 
 def _mixed(log_ratio: float, share: float) -> float:
