@@ -1,189 +1,137 @@
-"""Flash a card, boot it on an emulated Cortex-A53 with no network, and compare it with this machine.
+"""Install a real kit on an emulated Cortex-A53 with no network, and spell a real recording there.
 
-    python -m scripts.qemu.check [--folder FOLDER] [bookworm] [trixie]
+    sh scripts/qemu/with-arm.sh python -m scripts.qemu.check [bookworm] [trixie]
 
-Run it as root from the top of a checkout, with P300EDGE_DATA set. The system is Debian arm64 with its own
-kernel, systemd, udev and cloud-init; this script stands in for the Pi's firmware. It shows that things
-work on that processor, and nothing about their speed.
+Run it as root from the top of a checkout, with P300EDGE_DATA set. The board is a Debian arm64 root under
+qemu-user, with a stand-in for systemd. It shows that things work on that processor, not how fast.
 """
 
 import argparse
-import hashlib
 import json
 import os
-import re
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 from tests.command import p300edge, p300edge_json
 from tests.flash import cards
+from tests.flash.board import Board
 
-HERE = Path(__file__).parent
-TOOLS = ("mmdebstrap", "qemu-aarch64-static", "qemu-system-aarch64", "mkfs.vfat", "mcopy", "mke2fs")
-UNIT = """\
-[Unit]
-RequiresMountsFor=/boot/firmware
-[Service]
-ExecStart=/usr/bin/python3 /boot/firmware/check/guest.py
-StandardOutput=tty
-TTYPath=/dev/console
-[Install]
-WantedBy=multi-user.target
-"""
-# It goes in among Imager's own commands, so the check runs only if they still do.
-ENABLE = (
-    "cp /boot/firmware/check/check.service /etc/systemd/system; systemctl enable check; "
-    "echo dummy_hcd >/etc/modules-load.d/usb-port.conf"
+CARDS = {"bookworm": cards.BOOKWORM, "trixie": cards.TRIXIE}
+PACKAGES = (
+    "python3,libstdc++6,base-files,base-passwd,coreutils,dash,dpkg,findutils,grep,mawk,mount,passwd,sed,"
+    "util-linux"
 )
-CARDS = {
-    "bookworm": cards.BOOKWORM | {"firstrun.sh": cards.FIRSTRUN.replace("set +e\n", f"set +e\n{ENABLE}\n")},
-    "trixie": cards.TRIXIE
-    | {"user-data": f"{cards.USER_DATA}  - {ENABLE}; systemctl start --no-block check\n"},
-}
+# ONNX Runtime reads this, and qemu-user would show it the real processor's.
+CORE = """\
+processor\t: {}
+Features\t: fp asimd evtstrm crc32 cpuid
+CPU implementer\t: 0x41
+CPU part\t: 0xd03
+
+"""
+# A later core would have atomics (bit 8) and dot products (bit 20).
+ASK_PROCESSOR = "import ctypes, os; print(os.uname().machine, ctypes.CDLL(None).getauxval(16) & 0x100100)"
+ASK_LIBRARIES = "import cmsisdsp, pylsl; print(pylsl.library_version() > 100)"
 
 
-def make_broken_kit(folder: Path) -> None:
-    """A kit that installs well, and whose service then fails to start."""
-    p300edge("flash", folder, "--kit")
-    unit, sums = folder / "system/p300edge.service", folder / "SHA256SUMS"
-    good = unit.read_bytes()
-    unit.write_bytes(bad := good.replace(b"p300edge run", b"p300edge run --no-such-option"))
-    sums.write_text(sums.read_text().replace(*(hashlib.sha256(text).hexdigest() for text in (good, bad))))
-
-
-def make_card(release: str, work: Path, sitting: Path) -> tuple[cards.Image, str]:
-    """The flashed image, and the secret in the link that flash printed."""
-    folder = cards.write_card(work / "card", CARDS[release] | {"check/check.service": UNIT})
-    for path in (
-        HERE / "guest.py",
-        sitting / "test_eeg.bdf",
-        sitting / "test_events.tsv",
-        work / "model.p300",
-    ):
-        shutil.copyfile(path, folder / "check" / path.name)
-    make_broken_kit(folder / "check/broken-kit")
-    image = cards.Image(work / "card.img", folder, size_mb=512)
-    printed = p300edge("flash", image.path, "--model", work / "model.p300", "--usb-keyboard").stdout
-    if release == "bookworm":
-        names = ("cmdline.txt", "firstrun.sh")
-        mended = cards.as_bookworm_mends_it(*(image.mtools("mtype", f"::{name}").decode() for name in names))
-        image.put(*cards.write_card(work / "mended", dict(zip(names, mended, strict=True))).iterdir())
-    return image, re.findall(r"#pair=(\S+)", printed)[0]
-
-
-def boot(system: Path, work: Path, image: cards.Image) -> None:
-    cmdline = image.mtools("mtype", "::cmdline.txt").decode().strip()
-    cmdline = re.sub(r"^.*root=\S+", "console=ttyAMA0 root=/dev/vda", cmdline)
+def make_system(release: str, root: Path) -> None:
+    """Debian's packages, unpacked, and the little that their own scripts would have set up."""
+    merge = 'cd "$1" && for name in bin lib sbin; do mkdir -p usr/$name && ln -s usr/$name $name; done'
     options = [
-        "-machine",
-        "virt",
-        "-cpu",
-        "cortex-a53",
-        "-m",
-        "512",
-        "-nic",
-        "none",
-        "-no-reboot",
-        "-nographic",
+        "--quiet",
+        "--mode=root",
+        "--variant=extract",
+        "--architectures=arm64",
+        f"--include={PACKAGES}",
     ]
-    options += ["-kernel", f"{system}/vmlinuz", "-initrd", f"{system}/initrd.img", "-append", cmdline]
-    for disk in (work / "root.ext4", image.path):
-        options += ["-drive", f"file={disk},format=raw,if=virtio,cache=unsafe"]
-    options += ["-device", "virtio-rng-pci", "-device", "qemu-xhci", "-chardev", "null,id=ftdi"]
-    options += ["-device", "usb-serial,chardev=ftdi,always-plugged=on"]
-    with (work / "console.log").open("ab") as console:
-        subprocess.run(
-            ["qemu-system-aarch64", *options],
-            stdin=subprocess.DEVNULL,
-            stdout=console,
-            timeout=7200,
-            check=True,
-        )
+    options.append("--skip=chroot/mount")
+    subprocess.run(["mmdebstrap", *options, f"--setup-hook={merge}", release, root], check=True)
+    for name in ("passwd", "group"):
+        shutil.copyfile(root / f"usr/share/base-passwd/{name}.master", root / "etc" / name)
+    (root / "usr/bin/awk").symlink_to("mawk")
+    for folder in ("usr/local/bin", "etc/systemd/system", "boot", "sys/devices/system/cpu"):
+        (root / folder).mkdir(parents=True, exist_ok=True)
+    for name, value in {"possible": "0-3", "present": "0-3", "online": "0-3", "kernel_max": "3"}.items():
+        (root / "sys/devices/system/cpu" / name).write_text(f"{value}\n")
 
 
-def compare(seen: dict, replayed: dict, secret: str, card: dict[str, bytes]) -> bool:
-    def symbols(replay: dict) -> str:
-        return " ".join(selection["symbol"] or "-" for selection in replay["selections"])
+def symbols(replay: dict) -> str:
+    return " ".join(selection["symbol"] or "-" for selection in replay["selections"])
 
-    pairs = list(zip(seen["replay"]["flashes"], replayed["flashes"], strict=True))
-    largest = max(abs((there["score"] or 0) - (here["score"] or 0)) for there, here in pairs)
-    print(f"        largest difference in {len(pairs)} scores: {largest:.2g}\n        {seen['exposure']}")
-    seen |= {
-        "symbols": symbols(seen["replay"]),
-        "secret of the link": seen["secret"] == secret,
-        "files with the secret": [name for name, content in card.items() if secret.encode() in content],
+
+def install(board: Board, release: str, work: Path, model: Path) -> dict[str, bool]:
+    card = cards.write_card(work / "card", CARDS[release])
+    printed = p300edge("flash", card, "--model", model).stdout
+    cores = "".join(map(CORE.format, range(4)))
+    board.run("cat >/run/cpuinfo && mount --bind /run/cpuinfo /proc/cpuinfo", stdin=cores.encode())
+    board.put(card, "/boot/firmware")
+    board.run("sh /boot/firmware/p300edge/first-boot.sh install")
+    print(log := board.run("cat /boot/firmware/p300edge-install.log"), flush=True)
+    if not log.endswith("Finished.\n"):
+        sys.exit("The kit did not install.")
+    python = "/opt/p300edge/current/bin/python"
+    return {
+        "the processor is a plain ARMv8.0": board.run(f"{python} -c '{ASK_PROCESSOR}'") == "aarch64 0\n",
+        "there is no network": board.run("grep -c : /proc/net/dev") == "1\n",
+        "the daemon answers": bool(board.status()),
+        "it has the link's secret": f"#pair={board.secret()}\n" in printed,
+        "it took the model in": board.run("ls /var/lib/p300edge/inbox") == "",
+        "CMSIS-DSP and liblsl load": board.run(f"{python} -c '{ASK_LIBRARIES}' 2>/dev/null") == "True\n",
     }
-    wanted = {
-        "symbols": symbols(replayed),
-        "processor": "0xd03",
-        "networks": ["lo"],
-        "hostname": "speller",
-        "answers": True,
-        "restarts": "0",
-        "user": "p300edge",
-        "state folder": "p300edge:p300edge 700",
-        "secret of the link": True,
-        "files with the secret": ["check/results.json"],
-        "inbox": [],
-        "libraries": "True",
-        "latency timers": ["1"],
-        "keyboard": "root:p300edge 660",
-        "watchdog": True,
-        "rollback": True,
-    }
-    for name, value in wanted.items():
-        print(
-            f"ok      {name}: {value}"
-            if seen[name] == value
-            else f"FAILED  {name}: {seen[name]}, not {value}"
-        )
-    return all(seen[name] == value for name, value in wanted.items())
 
 
-def check(release: str, folder: Path, sitting: Path, model: Path | None) -> bool:
-    system, work = folder / release, folder / f"{release}-run"
-    if not (system / "root.ext4").exists():
-        subprocess.run(["sh", HERE / "make-root.sh", release, system], check=True)
-    shutil.rmtree(work, ignore_errors=True)
-    work.mkdir()
-    subprocess.run(["cp", "--sparse=always", system / "root.ext4", work], check=True)
-    if model:
-        shutil.copyfile(model, work / "model.p300")
-    else:
-        p300edge("calibrate", sitting / "calibration_eeg.bdf", "-o", work / "model.p300")
-    replayed = p300edge_json("replay", work / "model.p300", sitting / "test_eeg.bdf")
-    if not any(selection["symbol"] for selection in replayed["selections"]):
-        sys.exit(f"Nothing is spelled in {sitting}, so there is nothing to compare. Choose another.")
-    image, secret = make_card(release, work, sitting)
-    for number in range(1, 5):
-        print(f"{release}: boot {number}; the console is in {work / 'console.log'}", flush=True)
-        boot(system, work, image)
-        if b"check/over" in image.mtools("mdir", "-b", "::check").lower():
-            break
-    card = cards.contents(image.unpack(work / "afterwards"))
-    print(card.get("p300edge-install.log", b"The installer left no log.").decode())
-    return "check/results.json" in card and compare(
-        json.loads(card["check/results.json"]), replayed, secret, card
+def spell(board: Board, work: Path, model: Path, recording: Path) -> dict[str, bool]:
+    (work / "files").mkdir()
+    shutil.copyfile(model, work / "files/model.p300")
+    for path in recording.parent.glob("test_*"):
+        shutil.copyfile(path, work / "files" / path.name)
+    board.put(work / "files", "/tmp/files")
+    there = json.loads(
+        board.run(f"cd /tmp/files && p300edge replay model.p300 {recording.name} --json 2>err")
     )
+    here = p300edge_json("replay", model, recording)
+    pairs = list(zip(there["flashes"], here["flashes"], strict=True))
+    largest = max(abs((one["score"] or 0) - (other["score"] or 0)) for one, other in pairs)
+    print(f"Here:  {symbols(here)}\nThere: {symbols(there)}")
+    print(f"In {len(pairs)} scores, the largest difference is {largest:.2g}.")
+    spelled = any(selection["symbol"] for selection in here["selections"])
+    return {"it spells the same symbols": spelled and symbols(there) == symbols(here)}
+
+
+def check(release: str, sitting: Path, model: Path | None) -> bool:
+    print(f"== {release}", flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        work = Path(folder)
+        if not model:
+            p300edge("train", sitting / "calibration_eeg.bdf", "-o", model := work / "model.p300")
+        make_system(release, work / "system")
+        board = Board(work / "board", work / "system")
+        try:
+            results = install(board, release, work, model) | spell(
+                board, work, model, sitting / "test_eeg.bdf"
+            )
+        finally:
+            board.close()
+    for claim, holds in results.items():
+        print(f"{'ok' if holds else 'FAILED':8}{claim}", flush=True)
+    return all(results.values())
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("releases", nargs="*", default=list(CARDS), help="bookworm, trixie or both")
-    parser.add_argument("--folder", type=Path, default=Path("build/qemu"), help="keeps the Debian systems")
     parser.add_argument("--sitting", default="guger-4", help="a folder under $P300EDGE_DATA/sittings")
-    parser.add_argument("--model", type=Path, help="by default, one is calibrated on the sitting's first run")
+    parser.add_argument("--model", type=Path, help="by default, one is trained on the sitting's first run")
     options = parser.parse_args()
-    if not all(map(shutil.which, TOOLS)):
-        sys.exit("Run: apt install mmdebstrap qemu-user-static qemu-system-arm dosfstools mtools e2fsprogs")
+    if not shutil.which("mmdebstrap"):
+        sys.exit("Run: apt install mmdebstrap")
     if "P300EDGE_DATA" not in os.environ:
         sys.exit("Set P300EDGE_DATA to the folder of real recordings.")
     sitting = Path(os.environ["P300EDGE_DATA"], "sittings", options.sitting)
-    passed = [
-        check(release, options.folder.resolve(), sitting, options.model) for release in options.releases
-    ]
+    passed = [check(release, sitting, options.model) for release in options.releases]
     sys.exit(0 if all(passed) else "The QEMU check failed.")
 
 

@@ -98,7 +98,7 @@ except UserError as error:
 }
 
 add_user() {
-    getent passwd p300edge >/dev/null ||
+    id p300edge >/dev/null 2>&1 ||
         useradd --system --user-group --home-dir $STATE_DIR --no-create-home --shell /usr/sbin/nologin p300edge
     install -d -m 700 -o p300edge -g p300edge $STATE_DIR
     mkdir -p $OPTIONS_DIR
