@@ -13,7 +13,6 @@ from p300_runtime.decoder import Decoder, Odds
 from p300_runtime.keyboard import (
     JITTER_S,
     PATTERNS,
-    WAKE_PAGE,
     Flasher,
     Key,
     Keyboard,
@@ -23,6 +22,7 @@ from p300_runtime.keyboard import (
 )
 
 LETTERS = read_layout().pages[0]
+WAKE_PAGE = Page("Asleep", 3, 3, (Key("Wake", "Wake up", (1, 1)),))
 
 
 def page_after(*symbols):

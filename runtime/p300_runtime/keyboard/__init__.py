@@ -4,14 +4,14 @@
     flasher = Flasher()
 
 `Keyboard` and `Flasher` each show how a selection goes. `Layout.calibration_page` is the grid for
-copy-spelling, and `WAKE_PAGE` the one for sleep.
+copy-spelling.
 """
 
 from p300_runtime.keyboard.effects import Call, Edit, Effect, Finished, Sleep, Speak
 from p300_runtime.keyboard.flasher import PATTERNS, Flasher
 from p300_runtime.keyboard.guard import JITTER_S
 from p300_runtime.keyboard.keyboard import Keyboard
-from p300_runtime.keyboard.keys import WAKE_PAGE, Action, Key, Page
+from p300_runtime.keyboard.keys import Action, Key, Page
 from p300_runtime.keyboard.layout import ENGLISH_LAYOUT, Layout, parse_layout, read_layout
 from p300_runtime.keyboard.phrases import ENGLISH_PHRASES, format_phrases, parse_phrases, read_phrases
 
@@ -20,7 +20,6 @@ __all__ = [
     "ENGLISH_PHRASES",
     "JITTER_S",
     "PATTERNS",
-    "WAKE_PAGE",
     "Action",
     "Call",
     "Edit",

@@ -30,7 +30,7 @@ class Call:
 
 @dataclass(frozen=True, slots=True)
 class Sleep:
-    """Show `WAKE_PAGE` until the person wakes the speller."""
+    """Type nothing until the person wakes the speller."""
 
 
 Effect = Edit | Speak | Finished | Call | Sleep

@@ -6,7 +6,7 @@ from random import Random
 from p300_bridge.errors import UserError
 from p300_runtime.keyboard.adaptive import Adaptive
 from p300_runtime.keyboard.guard import Guard
-from p300_runtime.keyboard.keys import WAKE_PAGE, Page
+from p300_runtime.keyboard.keys import Page
 from p300_runtime.keyboard.patterns import Group, Pattern, RowsAndColumns, Scattered
 
 PATTERNS: dict[str, Callable[[Page, Random], Pattern]] = {
@@ -29,7 +29,7 @@ class Flasher:
     def __init__(self, seed: int | None = None) -> None:
         self._random = Random(seed)
         self._guard = Guard()
-        self.start(WAKE_PAGE, "scattered")
+        self.start(Page("Blank", 0, 0, ()), "scattered")
 
     def start(self, page: Page, pattern: str) -> None:
         """Begin a selection with one of `PATTERNS`. Calibrate with one that is not adaptive."""

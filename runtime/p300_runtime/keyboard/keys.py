@@ -45,6 +45,3 @@ class Page:
     @property
     def symbols(self) -> tuple[str, ...]:
         return tuple(key.symbol for key in self.keys)
-
-
-WAKE_PAGE = Page("Asleep", 3, 3, (Key("Wake", "Wake up", (1, 1), Action.WAKE),))
