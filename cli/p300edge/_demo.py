@@ -1,11 +1,14 @@
 """The whole chain with a simulated person, in a temporary folder. It proves plumbing, never accuracy."""
 
+import math
 import os
 import signal
 import sys
 import tempfile
+import threading
 import time
 import webbrowser
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -30,7 +33,7 @@ def has_display() -> bool:
 
 
 def run_demo(headless: bool) -> bool:
-    """Whether the phrase came out. With the page open, it goes on until Ctrl-C."""
+    """Whether it ended well: with the phrase or, while the page is open, with Ctrl-C."""
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # so that the daemon and the folder go too
     _tell("p300edge demo. The person and the amplifier are SIMULATED: this shows the plumbing, not accuracy.")
     model = _fit()
@@ -42,8 +45,10 @@ def run_demo(headless: bool) -> bool:
     ):
         rig.typist.goal = PHRASE
         _tell(f'3/3  Spelling "{PHRASE}" live, from an emulated Cyton through the real daemon.')
-        if not headless and webbrowser.open(rig.url):
-            return _with_browser(rig)
+        if not headless:
+            with rig.page(follow=True) as page:
+                if webbrowser.open(rig.url):
+                    return _with_browser(rig, page)
         with rig.page() as page:
             page.start("typing")
             return _watch(rig, page, PATIENCE_S)
@@ -66,20 +71,18 @@ def _fit() -> Model:
         return train_model([recording], "fused", Options(), progress)
 
 
-def _with_browser(rig: Rig) -> bool:
-    _tell(f"     The page is at {rig.url}. Press Start typing there, or Calibrate again to see that.")
-    _tell("     Ctrl-C ends the demo.")
-    with rig.page(follow=True) as page:
-        came_out = _watch(rig, page, float("inf"))
-        try:
-            rig.typist.goal, rig.typist.then = None, "Speak"
-            page.wait_for(lambda view: (view["chosen"] or {}).get("symbol") == "Speak", float("inf"))
-            rig.typist.then = None
-            _tell("     The simulated person now looks at nothing, so the speller will fall asleep.")
-            while True:
-                time.sleep(1)
-        except KeyboardInterrupt:
-            return came_out
+def _with_browser(rig: Rig, page: ScriptedPage) -> bool:
+    _tell(f"     The page is at {rig.url}")
+    _tell("     Press Start typing there, or first Calibrate again to see that. Ctrl-C ends the demo.")
+    with suppress(KeyboardInterrupt):
+        if not _watch(rig, page, math.inf):
+            return False
+        rig.typist.goal, rig.typist.then = None, "Speak"
+        page.wait_for(lambda view: (view["chosen"] or {}).get("symbol") == "Speak", math.inf)
+        rig.typist.then = None
+        _tell("     The simulated person now looks at nothing, so the speller will fall asleep.")
+        threading.Event().wait()
+    return True
 
 
 def _watch(rig: Rig, page: ScriptedPage, patience_s: float) -> bool:

@@ -8,6 +8,14 @@ from tests.page.sitting import sitting, status
 
 MARKUP = '<img src=x onerror="document.title=1"><b>Hi</b>'
 
+# Headless Chromium has no voices. The first of these would send the text to the browser's maker.
+VOICES = """() => {
+  window.SpeechSynthesisUtterance = class { constructor(text) { this.text = text; } };
+  const voices = [{ lang: "en-US", localService: false, default: true }, { lang: "en-GB", localService: true }];
+  speechSynthesis.getVoices = () => voices;
+  speechSynthesis.speak = (utterance) => (window.said = utterance);
+}"""
+
 
 def press(tab, name):
     tab.get_by_role("button", name=name, exact=True).click()
@@ -68,6 +76,9 @@ def test_markup_stays_text_and_one_page_presents_while_others_watch(browser, tmp
         press(tab, "Save the phrases")
         tab.get_by_text("Saved the phrases").wait_for()
         assert tab.inner_text("#who") == "<i>Ana</i>"
+        tab.evaluate(VOICES)
+        press(tab, "Try the voice and the chime")
+        assert tab.wait_for_function("() => window.said?.voice").json_value()["localService"]
         with tab.expect_download() as download:
             press(tab, "Download a backup")
         assert download.value.path().read_bytes().startswith(b"PK")

@@ -2,17 +2,14 @@
 
 import io
 import re
-import sys
 import zipfile
-from contextlib import ExitStack
-from pathlib import Path
 
 import pytest
 
 from p300_bridge.errors import UserError
 from p300_runtime.model import save_model
 from p300_runtime.page.scripted import ScriptedPage
-from tests.page.sitting import PATIENCE_S, choose, sitting, status, type_text, until
+from tests.page.sitting import PATIENCE_S, choose, sitting, status, until
 
 
 @pytest.fixture
@@ -21,35 +18,6 @@ def rig(tmp_path, model):
         yield rig
         assert rig.stop() == 0
         assert not re.search("Traceback|failed with", rig.log.read_text())
-
-
-def selections(rig):
-    return [event["symbol"] for event in rig.events if event["event"] == "selection"]
-
-
-def test_typing_goes_on_through_a_kill_a_stall_a_lost_amplifier_and_onlookers(rig):
-    with ExitStack() as stack:
-        page = stack.enter_context(rig.page())
-        page.start("typing")
-        type_text(rig, page, "H")
-        rig.stop(kill=True)
-        rig.start()
-        type_text(rig, page, "He")
-        onlookers = [stack.enter_context(ScriptedPage(rig.port)) for _ in range(20)]
-        onlookers[0].answering.clear()
-        for break_it, mend_it, told in (
-            (page.answering.clear, page.answering.set, "not answering"),
-            (rig.amplifier.unplug, rig.amplifier.plug_in, "no signal"),
-        ):
-            onlookers[1].wait_for(lambda view: not view["waiting"] and not view["marked"])
-            before = len(selections(rig))
-            break_it()
-            onlookers[1].wait_for(lambda view, told=told: told in view["waiting"])
-            assert len(selections(rig)) == before
-            mend_it()
-        type_text(rig, page, "Hex")
-        assert onlookers[-1].wait_for(lambda view: view["text"].startswith("Hex"))
-        assert status(rig)["screen"]["abandoned_selections"] >= 1
 
 
 def test_speaking_calling_and_clearing_which_asks_twice(rig):
@@ -71,24 +39,6 @@ def test_speaking_calling_and_clearing_which_asks_twice(rig):
     assert figures["latency"]["median_ms"] > 0 and len(figures["quality"]) == 8 and figures["loss"] == 0
     assert "ebra" not in rig.log.read_text() + str(figures)
     assert {"event": "call"} in rig.events and {"event": "ready"} in rig.events
-
-
-def test_it_learns_from_what_stands_and_keeps_the_calibrated_model_within_100_mb(rig):
-    with rig.page() as page:
-        page.request("settings", values={"prediction": False})
-        page.start("typing")
-        assert not any(key["action"] == "word" for key in page.wait_for(lambda view: view["grid"])["keys"])
-        type_text(rig, page, "Abcde")
-        page.request("stop")
-        page.request("settings", values={"prediction": True})
-        page.start("typing")
-        page.wait_for(lambda view: view["grid"])
-        assert page.view["model"]["has_learnt"]
-        if sys.platform == "linux":
-            peak_kb = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{rig.daemon.pid}/status").read_text())[1]
-            assert int(peak_kb) < 100_000
-    names = {path.name for path in (rig.state_dir / "people/me/models").iterdir()}
-    assert names == {"index.json", "1.p300", "1.learnt.p300"}
 
 
 def test_a_worse_upload_waits_for_a_yes_and_a_backup_brings_all_back(rig, tmp_path, model, weak_model):

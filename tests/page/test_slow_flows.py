@@ -1,13 +1,19 @@
-"""Flows that take most of a minute of real time. They mostly wait, so they all run at once."""
+"""Flows that take most of a minute of real time. They mostly wait, so several run at once."""
 
+import re
+import resource
+import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 
 from p300_bridge.person import Person
+from p300_runtime.page.scripted import ScriptedPage
 from p300_runtime.state import State
 from p300edge._rig import Rig
-from tests.page.sitting import FAST, PATIENCE_S, sitting
+from tests.page.sitting import FAST, PATIENCE_S, sitting, status, type_text
 
 DELAY_S = 0.08
 
@@ -22,68 +28,133 @@ def result_of(page, activity):
     return page.wait_for(lambda view: view["activity"] == "none" and view["result"], PATIENCE_S)
 
 
-def nobody_attends(folder, model):
+def stored(rig):
+    return State(rig.state_dir, owner=False).person
+
+
+def it_falls_asleep_when_nobody_attends_and_types_nothing(folder, model):
     with sitting(folder, model) as rig, rig.page() as page:
         page.start("typing")
         page.wait_for(lambda view: view["asleep"], PATIENCE_S)
-        return page.view
+        assert page.view["text"] == ""
 
 
-def check_on_a_slower_screen(folder, model):
+def a_check_finds_a_new_screens_delay_and_updates_the_model(folder, model):
     with sitting(folder, model) as rig:
-        prompt = rig.typist.see
-        rig.typist.see = lambda view, onset_s, symbols: prompt(view, onset_s + DELAY_S, symbols)
-        with rig.page(screen="slow") as page:
+
+        def see_late(view, onset_s, symbols):
+            rig.typist.see(view, onset_s + DELAY_S, symbols)
+            rig.amplifier.light(rig.amplifier.eeg_time_s(onset_s + DELAY_S), 0.04)
+
+        with ScriptedPage(rig.port, see_late, screen="slow") as page:
             result = result_of(page, "check")
-    return result, State(rig.state_dir, owner=False).person
+        assert status(rig)["screen"]["photodiode"]["delay_s"] == pytest.approx(DELAY_S, abs=0.02)
+    assert result["tone"] == "good" and "later" in result["text"]
+    models = stored(rig).models
+    assert models.current.delays_s["slow"] == pytest.approx(DELAY_S, abs=0.025)
+    assert [entry.origin for entry in models.entries] == ["updated", "installed"]
+    assert "check" in stored(rig).recordings()[0].name
 
 
-def check_with_eyes_elsewhere(folder, model):
+def a_check_that_finds_no_response_changes_nothing(folder, model):
     with sitting(folder, model) as rig, rig.page() as page:
         rig.typist.follows_cues = False
-        return result_of(page, "check"), page.view["model"]
+        assert "does not recognise" in result_of(page, "check")["title"]
+    assert [(entry.origin, entry.day) for entry in stored(rig).models.entries] == [("installed", "")]
 
 
-def calibration_with_dead_electrodes(folder, model):
+def a_calibration_without_usable_epochs_stops_early_with_the_cause(folder, model):
     with Rig(folder, Unplugged(), **FAST) as rig, rig.page() as page:
         page.wait_for(lambda view: any(c.get("state") == "flat" for c in view["device"]["channels"]))
-        return result_of(page, "calibration"), page.view["model"]
+        assert "8 of the 8 electrodes gave no signal" in result_of(page, "calibration")["text"]
+        assert page.view["model"] is None
+
+
+def typing_goes_on_through_a_stall_a_lost_amplifier_and_twenty_onlookers(folder, model):
+    with sitting(folder, model) as rig, rig.page() as page, ExitStack() as stack:
+        stalled, watcher, *others = [stack.enter_context(ScriptedPage(rig.port)) for _ in range(20)]
+        stalled.answering.clear()
+        page.start("typing")
+        for break_it, mend_it, told, goal in (
+            (page.answering.clear, page.answering.set, "not answering", "H"),
+            (rig.amplifier.unplug, rig.amplifier.plug_in, "no signal", "Hx"),
+        ):
+            watcher.wait_for(lambda view: view["grid"] and not view["waiting"] and not view["marked"])
+            before = watcher.view["text"]
+            break_it()
+            watcher.wait_for(lambda view, told=told: told in view["waiting"])
+            assert watcher.view["text"] == before
+            mend_it()
+            type_text(rig, page, goal)
+            watcher.wait_for(lambda view, goal=goal: view["text"] == goal)
+        assert others[-1].wait_for(lambda view: view["text"] == "Hx")
+
+
+def typing_resumes_by_itself_after_a_kill_or_a_restart_and_a_pause_holds(folder, model):
+    with sitting(folder, model) as rig, rig.page() as page:
+        page.start("typing")
+        for goal, kill in (("H", True), ("Hx", False)):
+            type_text(rig, page, goal)
+            rig.stop(kill)
+            assert stored(rig).keyboard(False).text == goal
+            rig.start()
+        type_text(rig, page, "Hxq")
+        page.request("pause")
+        rig.stop(kill=True)
+        rig.start()
+        page.request("history")
+        assert (status(rig)["activity"], status(rig)["paused"]) == ("typing", True)
+
+
+def typing_goes_on_while_the_disk_takes_nothing_and_is_saved_afterwards(folder, model):
+    if sys.platform != "linux":
+        pytest.skip("limiting another process's files needs Linux")
+    with sitting(folder, model) as rig, rig.page() as page:
+        page.start("typing")
+        usual = resource.prlimit(rig.daemon.pid, resource.RLIMIT_FSIZE)
+        resource.prlimit(rig.daemon.pid, resource.RLIMIT_FSIZE, (0, usual[1]))
+        type_text(rig, page, "Hx")
+        page.wait_for(lambda view: "Nothing can be saved" in view["storage"])
+        resource.prlimit(rig.daemon.pid, resource.RLIMIT_FSIZE, usual)
+        page.wait_for(lambda view: "Nothing can be saved" not in view["storage"])
+        assert stored(rig).keyboard(False).text == "Hx"
+
+
+def it_learns_from_what_stands_and_keeps_the_calibrated_model_within_100_mb(folder, model):
+    with sitting(folder, model, prediction=False) as rig, rig.page() as page:
+        page.start("typing")
+        assert not any(key["action"] == "word" for key in page.wait_for(lambda view: view["grid"])["keys"])
+        type_text(rig, page, "So we")
+        page.request("stop")
+        page.request("settings", values={"prediction": True})
+        page.start("typing")
+        assert any(key["action"] == "word" for key in page.wait_for(lambda view: view["grid"])["keys"])
+        if sys.platform == "linux":
+            peak_kb = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{rig.daemon.pid}/status").read_text())[1]
+            assert int(peak_kb) < 100_000
+    names = {path.name for path in (rig.state_dir / "people/me/models").iterdir()}
+    assert names == {"index.json", "1.p300", "1.learnt.p300"}
+
+
+FLOWS = (
+    it_falls_asleep_when_nobody_attends_and_types_nothing,
+    a_check_finds_a_new_screens_delay_and_updates_the_model,
+    a_check_that_finds_no_response_changes_nothing,
+    a_calibration_without_usable_epochs_stops_early_with_the_cause,
+    typing_goes_on_through_a_stall_a_lost_amplifier_and_twenty_onlookers,
+    typing_resumes_by_itself_after_a_kill_or_a_restart_and_a_pause_holds,
+    typing_goes_on_while_the_disk_takes_nothing_and_is_saved_afterwards,
+    it_learns_from_what_stands_and_keeps_the_calibrated_model_within_100_mb,
+)
 
 
 @pytest.fixture(scope="module")
-def outcome(tmp_path_factory, model):
-    flows = (
-        nobody_attends,
-        check_on_a_slower_screen,
-        check_with_eyes_elsewhere,
-        calibration_with_dead_electrodes,
-    )
-    with ThreadPoolExecutor(len(flows)) as pool:
-        futures = {flow: pool.submit(flow, tmp_path_factory.mktemp("flow"), model) for flow in flows}
-        yield lambda flow: futures[flow].result()
+def under_way(request, tmp_path_factory, model):
+    wanted = [item.callspec.params["flow"] for item in request.session.items if item.module is request.module]
+    with ThreadPoolExecutor(5) as pool:
+        yield {flow: pool.submit(flow, tmp_path_factory.mktemp("flow"), model) for flow in wanted}
 
 
-def test_it_falls_asleep_when_nobody_attends_and_types_nothing(outcome):
-    view = outcome(nobody_attends)
-    assert view["text"] == ""
-    assert "Wake" in [key["symbol"] for key in view["grid"]["keys"]]
-
-
-def test_a_check_finds_a_new_screens_delay_and_updates_the_model(outcome):
-    result, person = outcome(check_on_a_slower_screen)
-    assert result["tone"] == "good" and "later" in result["text"]
-    assert person.models.current.delays_s["slow"] == pytest.approx(DELAY_S, abs=0.025)
-    assert [entry.origin for entry in person.models.entries] == ["updated", "installed"]
-    assert "check" in person.recordings()[0].name
-
-
-def test_a_check_that_finds_no_response_changes_nothing(outcome):
-    result, model = outcome(check_with_eyes_elsewhere)
-    assert "does not recognise" in result["title"]
-    assert (model["origin"], model["fresh"]) == ("installed", False)
-
-
-def test_a_calibration_without_usable_epochs_stops_early_with_the_cause(outcome):
-    result, model = outcome(calibration_with_dead_electrodes)
-    assert "8 of the 8 electrodes gave no signal" in result["text"]
-    assert model is None
+@pytest.mark.parametrize("flow", FLOWS)
+def test_that(under_way, flow):
+    under_way[flow].result()

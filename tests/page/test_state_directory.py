@@ -83,6 +83,16 @@ def test_a_flag_overrides_the_file_without_entering_it(reopen):
     assert reopen().settings.source == "lsl"
 
 
+def test_electrode_names_do_not_pass_to_another_kind_of_amplifier(reopen):
+    reopen().change({"source": "cyton", "channels": ["Cz", "-", "-"]})
+    assert reopen(overrides={"source": "lsl"}).settings.channels == ()
+    state = reopen()
+    state.change({"source": "cyton:/dev/x"})
+    assert state.settings.channels == ("Cz", "-", "-")
+    state.change({"source": "unicorn:/dev/x"})
+    assert state.settings.channels == ()
+
+
 @pytest.mark.parametrize(
     "values",
     [{"pause_s": 0}, {"pause_s": True}, {"pause_s": float("nan")}, {"flash_style": "red"}, {"colour": 1},

@@ -4,7 +4,11 @@ from typing import Annotated
 import typer
 
 # What each `--output` sets.
-OUTPUTS = {"usb": {"usb_keyboard": True}, "speech": {"speech": "device"}, "lsl": {"lsl_selections": True}}
+OUTPUTS: dict[str, dict[str, object]] = {
+    "usb": {"usb_keyboard": True},
+    "speech": {"speech": "device"},
+    "lsl": {"lsl_selections": True},
+}
 
 
 def run(

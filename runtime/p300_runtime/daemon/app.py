@@ -94,6 +94,8 @@ async def _assemble(options: Options, stack: AsyncExitStack, lines: JsonLines | 
     )
     if options.markers or options.settings.keys() & {"source", "channels"}:
         make_source(state.settings.source, state.settings.channels)  # refuses a mistake on the command line
+    if not owner:
+        state.disk.notices.append("With --markers and no --state-dir, nothing is recorded or saved.")
     if given:
         state.person.models.use_given(given)
     audience = Audience()

@@ -56,6 +56,7 @@ class Audience:
     def __init__(self) -> None:
         self.clients: list[Client] = []
         self.view: Message = {}
+        self.is_frozen = False  # the view no longer changes
 
     def join(self, client: Client) -> None:
         self.clients.append(client)
@@ -65,6 +66,8 @@ class Audience:
         self.clients.remove(client)
 
     def show(self, **sections: Any) -> None:
+        if self.is_frozen:
+            return
         changes = {
             name: new for name, new in sections.items() if name not in self.view or self.view[name] != new
         }

@@ -1,13 +1,16 @@
 """A page's clock, mapped to ours by round trips."""
 
+import math
 from collections import deque
 
 DRIFT = 1e-4  # the most that two quartz clocks run apart, in seconds a second
-ROUND_TRIPS = 600
 # Browsers round their clock by up to 2 ms. A larger contradiction means that it jumped.
 JUMP_S = 0.005
-CLOSE_ENOUGH_S = 0.004
-ENOUGH_ROUND_TRIPS = 80
+STALE_S = 10.0
+CLOSE_ENOUGH_S = 0.003
+# The fastest of n trips is slow by about 1/n of the jitter, so a worse link needs more of them.
+TRIPS_PER_JITTER_S = 1200
+FEWEST_TRIPS, MOST_TRIPS = 5, 180
 
 
 class PageClock:
@@ -18,24 +21,26 @@ class PageClock:
     """
 
     def __init__(self) -> None:
-        self._bounds: deque[tuple[float, float, float]] = deque(maxlen=ROUND_TRIPS)  # at, least, most
-        self._least_s = self._most_s = 0.0
+        self.ready = False
+        self._least_s, self._most_s, self._at_s = -math.inf, math.inf, -math.inf
+        self._trips_s: deque[float] = deque(maxlen=MOST_TRIPS)
 
     def add(self, sent_s: float, page_s: float, received_s: float) -> bool:
         """Take a round trip. False if the page's clock has jumped, as when a tablet has slept."""
-        self._bounds.append((received_s, sent_s - page_s, received_s - page_s))
-        self._least_s = max(least_s - DRIFT * (received_s - at_s) for at_s, least_s, _ in self._bounds)
-        self._most_s = min(most_s + DRIFT * (received_s - at_s) for at_s, _, most_s in self._bounds)
-        if self._least_s - self._most_s <= JUMP_S:
-            return True
-        self._bounds.clear()
-        self.add(sent_s, page_s, received_s)
-        return False
-
-    @property
-    def ready(self) -> bool:
-        count = len(self._bounds)
-        return count >= ENOUGH_ROUND_TRIPS or (count >= 5 and self.doubt_s <= CLOSE_ENOUGH_S)
+        age_s, self._at_s = received_s - self._at_s, received_s
+        self._least_s = max(self._least_s - DRIFT * age_s, sent_s - page_s)
+        self._most_s = min(self._most_s + DRIFT * age_s, received_s - page_s)
+        jumped = self._least_s - self._most_s > JUMP_S
+        if jumped:
+            self._least_s, self._most_s = sent_s - page_s, received_s - page_s
+        if jumped or age_s > STALE_S:
+            self.ready = False
+            self._trips_s.clear()
+        self._trips_s.append(received_s - sent_s)
+        if not self.ready and len(self._trips_s) >= FEWEST_TRIPS:
+            needed = min(TRIPS_PER_JITTER_S * (max(self._trips_s) - 2 * self.doubt_s), MOST_TRIPS)
+            self.ready = self.doubt_s <= CLOSE_ENOUGH_S or len(self._trips_s) >= needed
+        return not jumped
 
     @property
     def doubt_s(self) -> float:
@@ -45,7 +50,7 @@ class PageClock:
     @property
     def slow_trip_s(self) -> float:
         """The round trip that nine in ten of the latest have beaten."""
-        trips_s = sorted(most_s - least_s for _, least_s, most_s in list(self._bounds)[-50:])
+        trips_s = sorted(self._trips_s)
         return trips_s[len(trips_s) * 9 // 10] if trips_s else 0.0
 
     def to_host(self, page_s: float) -> float:

@@ -50,7 +50,7 @@ async def open_page(speller: Speller, address: Address) -> AsyncIterator[tuple[s
     elif os.isatty(2):
         log.info("Open this link once on each tablet: %s#pair=%s", url, state.secret)
     else:  # a log is no place for the secret
-        log.info("The page is at %s. Pair with the secret in %s.", url, state.root / "pairing-secret")
+        log.info("The page is at %s and pairs with the secret in %s.", url, state.root / "pairing-secret")
     if not tls and not is_loopback(host):
         log.info("Plain HTTP is not encrypted. Use a network that you trust, or give --certificate.")
     try:

@@ -18,7 +18,7 @@ from p300_runtime.pipeline import ScoredFlash
 from p300_runtime.selection import Selection
 
 LONGEST_FLASH_S = 0.1
-PING_S = 0.05
+PING_S = 0.06
 STALL_S = 1.5  # with no word from the page
 # A drawn onset further than this from its plan is a fault of the page's clock, not a late frame.
 FURTHEST_S = 0.7

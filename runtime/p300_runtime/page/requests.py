@@ -40,6 +40,8 @@ WHILE_IN_USE = (
     "history",
     "recordings",
 )
+# All that a daemon can do in a state directory that is not its own.
+UNSTORED = ("measure", "try_sound", "settings", "download")
 MAX_UNDER_WAY = 8
 SHOWN_RECORDINGS = 300
 SHOWN_WORDS = 200
@@ -87,6 +89,8 @@ class Requests:
         try:
             if kind in WHILE_IN_USE:
                 reply = await self._do(kind, client, message)
+            elif not self._state.disk.writes and kind not in UNSTORED:
+                raise UserError("With --markers, nothing is stored unless p300edge is given a --state-dir.")
             else:
                 async with self._turn:
                     self._speller.require_rest()

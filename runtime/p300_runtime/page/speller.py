@@ -59,6 +59,8 @@ class Speller:
                 self.show()
         finally:
             clock.cancel()
+            # The pages keep what was going on, so that it is resumed with the next daemon.
+            self.parts.audience.is_frozen = True
             await self.stop()
             self.parts.delivery.close()
 

@@ -22,6 +22,7 @@ class StatusRoute:
     def __call__(self) -> Message:
         parts, status, presenter = self._parts, self._parts.live.status, self._parts.presenter
         model, view = parts.live.model, parts.audience.view
+        clock = presenter.client and presenter.client.clock
         return {
             "version": VERSION,
             "connected": status.connected,
@@ -43,7 +44,7 @@ class StatusRoute:
                 "dropped_frames": presenter.dropped_frames,
                 "missed_flashes": presenter.missed_flashes,
                 "abandoned_selections": presenter.abandoned,
-                "clock_doubt_ms": presenter.client and 1000 * presenter.client.clock.doubt_s,
+                "clock_doubt_ms": 1000 * clock.doubt_s if clock and clock.ready else None,
                 "photodiode": self._photodiode(),
             },
             "storage_problem": view["storage"] or None,

@@ -66,7 +66,7 @@ class State:
 
     @property
     def settings(self) -> Settings:
-        return Settings(**self._file.of(self.key) | self._overrides)
+        return Settings(**_merged(self._file.of(self.key), self._overrides))
 
     @property
     def people(self) -> dict[str, str]:
@@ -82,6 +82,7 @@ class State:
         sound, faults = checked(values)
         if faults:
             raise UserError(faults[0])
+        sound = _merged({"source": self.settings.source}, sound) if "source" in sound else sound
         self._overrides = {key: value for key, value in self._overrides.items() if key not in sound}
         self._file.people[self.key] |= sound
         save_settings(self.disk, self._file)
@@ -177,6 +178,13 @@ class State:
         models.install(load_model(path), "installed")
         if len(models.entries) > 1:
             self.disk.notice("The installer brought a new model. Settings can bring the one before it back.")
+
+
+def _merged(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Electrode names belong to one kind of amplifier, and do not pass to another."""
+    before = values.get("source", Settings.source)
+    kinds = {source.partition(":")[0].lower() for source in (before, changes.get("source", before))}
+    return {**values, **({"channels": ()} if len(kinds) > 1 else {}), **changes}
 
 
 def _read_secret(path: Path) -> str:

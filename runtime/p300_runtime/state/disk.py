@@ -1,5 +1,6 @@
 """Reading and writing on a disk that may be full, read-only or damaged, without ever stopping the speller."""
 
+import errno
 import json
 import logging
 import shutil
@@ -17,6 +18,8 @@ log = logging.getLogger(__name__)
 VERSION = 1
 MAX_JSON_BYTES = 16_000_000
 RESERVE_BYTES = 2_000_000
+
+_FULL = (errno.ENOSPC, errno.EDQUOT)
 
 T = TypeVar("T")
 
@@ -90,9 +93,13 @@ class Disk:
         problem = ""
         for path in list(self._unwritten):
             failure = self._write(path)
-            if failure and self._give_up_reserve():
+            if getattr(failure, "errno", None) in _FULL and self._give_up_reserve():
                 failure = self._write(path)
-            problem = problem or failure
+            if failure:
+                problem = (
+                    f"Nothing can be saved in {self.root} ({getattr(failure, 'strerror', None) or failure}). "
+                    "Typing goes on, and all is saved once the disk allows. Do not switch off before then."
+                )
         if problem and not self.problem:
             log.warning("%s", problem)
         self.problem = problem
@@ -126,7 +133,7 @@ class Disk:
                 why += f" A copy is kept as {copy.name}."
         self.notice(why)
 
-    def _write(self, path: Path) -> str:
+    def _write(self, path: Path) -> BaseException | None:
         try:
             make_folder(path.parent)
             content = self._unwritten[path]
@@ -135,13 +142,9 @@ class Disk:
             else:
                 content(path)
         except (OSError, UserError) as error:
-            cause = error if isinstance(error, OSError) else error.__cause__
-            return (
-                f"Nothing can be saved in {self.root} ({getattr(cause, 'strerror', None) or error}). Typing "
-                "goes on, and all is saved once there is room and permission. Do not switch off before then."
-            )
+            return error.__cause__ or error
         del self._unwritten[path]
-        return ""
+        return None
 
     def _give_up_reserve(self) -> bool:
         try:

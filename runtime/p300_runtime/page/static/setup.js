@@ -10,13 +10,15 @@ const WARNING = [
   "Touch the screen or press any key to stop the flashing at once. Stop if anyone feels dizzy or unwell.",
   "This is not a medical device, and its Call key is not an alarm to depend on.",
 ];
-const GOOD_CONTACT_KOHM = 30;
+const GOOD_CONTACT_KOHM = 20;
 
 export async function start(activity) {
   if (!view.settings.warning_read) {
     if (!(await ask("Before the first flash", WARNING, "I understand, start"))) return;
     await request("settings", { values: { warning_read: true } });
   }
+  // On a tablet, the browser's bars would take a row of keys' worth of room.
+  if (matchMedia("(pointer: coarse)").matches) document.documentElement.requestFullscreen?.().catch(() => {});
   await request("start", { activity });
 }
 
@@ -70,7 +72,7 @@ function showModel(model) {
     return null;
   }
   if (!model) {
-    step("model", "", "Calibrate", "The speller has yet to learn this person's response. They look at the letters that it names, for two to six minutes.");
+    step("model", "", "Calibrate", "The speller has yet to learn this person's response. They look at the letters that it names, for one to seven minutes.");
     return "calibration";
   }
   if (view.device.model_problem) {

@@ -3,7 +3,7 @@
 import { $, button, fit, html, redraw, svg } from "./dom.js";
 import { allowFlashes } from "./flashes.js";
 import { electrodes } from "./head.js";
-import { on, presents, request, send, view } from "./link.js";
+import { on, presents, request, screenId, send, view } from "./link.js";
 
 // A switch that bounces, or a hand that stays on the screen, must not press what appears under it.
 const REARM_MS = 1200;
@@ -142,7 +142,10 @@ function showSheet() {
 
 function showStrip() {
   const bad = electrodes(view.device.channels).filter(({ state }) => state && state !== "good");
+  const known = view.settings.simulated || view.model?.screens.includes(screenId);
   const problems = [
+    view.activity === "typing" && presents() && !known && "A quick check would time this screen.",
+    view.activity === "typing" && view.device.model_problem,
     view.storage && "Nothing can be saved: see Set-up.",
     ...view.output_problems,
     bad.length && `Check ${bad.map(({ place }) => place).join(", ")}.`,
