@@ -54,6 +54,19 @@ def test_a_folder_a_day_tests_later_days(tmp_path):
     assert len(sides(tmp_path, "recording")) == 2
 
 
+def test_people_are_told_apart_however_their_folders_are_named(tmp_path):
+    lay_out(tmp_path, "one/ann/Train/b", "one/ann/Test/a", "one/bob/day1/run", "far/two/cy/run")
+    for stray in ("one/notes.txt", "one/ann/report.html"):
+        (tmp_path / stray).write_text("Not a recording.")
+    for folders, people in (
+        (["one"], {"ann", "bob"}),
+        (["one/ann", "one/bob"], {"ann", "bob"}),
+        (["one", "far/two"], {"one/ann", "one/bob", "far/two/cy"}),
+    ):
+        assert {run.person for run in find_runs([tmp_path / folder for folder in folders])} == people
+    assert sides(tmp_path / "one", "later") == [(["ann/Train/b"], ["ann/Test/a"])]
+
+
 def test_leaving_a_person_out_leaves_out_all_their_visits(tmp_path):
     lay_out(tmp_path, "a1/calibration", "a1/test", "a2/test", "b/test")
     assert sides(tmp_path, "person", "a*") == [

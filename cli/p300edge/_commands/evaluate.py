@@ -56,7 +56,7 @@ def evaluate(
     from p300_train.evaluation.job import Job, parse_entrant
     from p300_train.evaluation.running import run_jobs
     from p300_train.evaluation.splits import make_splits
-    from p300_train.evaluation.study import REPORT, find_runs
+    from p300_train.evaluation.study import JOBS, REPORT, find_runs
     from p300_train.progress import progress_bar
     from p300_train.report.page import write_page
     from p300_train.report.tables import summary, tabulate, write_csv
@@ -68,7 +68,7 @@ def evaluate(
     log.info("Splits: %d. People: %d (%s).", len(splits), len(tested), ", ".join(tested))
     work = [Job(entrant, split) for entrant in entrants for split in splits]
     with progress_bar("Evaluating", lines=20) as progress:
-        tables = tabulate(run_jobs(work, output / "jobs", progress, jobs, cluster))
+        tables = tabulate(run_jobs(work, output / JOBS, progress, jobs, cluster))
     for failure in tables.failures:
         log.warning("Left out, since %(model)s failed on %(split)s: %(error)s", failure)
     write_csv(tables, output)

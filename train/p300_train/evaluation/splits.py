@@ -1,8 +1,9 @@
 """The protocols. Each puts whole recordings on one side or the other, so no epochs overlap across a split."""
 
 import logging
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from p300_bridge.errors import UserError
 from p300_runtime.channels import are_generic, electrode
@@ -30,6 +31,9 @@ def make_splits(runs: Sequence[Run], protocol: str) -> list[Split]:
         if not made:
             log.warning("%s is not tested: this protocol needs %s.", person, needs)
         splits += made
+    # A split is known by its name, which `--person` may have given to two people's sittings.
+    counts = Counter(one.name for one in splits)
+    splits = [replace(s, name=f"{s.name} {s.person}") if counts[s.name] > 1 else s for s in splits]
     if not splits:
         raise UserError(
             f"The protocol {protocol!r} needs {needs}. Give each person a folder, or say which recordings "

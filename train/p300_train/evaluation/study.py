@@ -19,10 +19,12 @@ log = logging.getLogger(__name__)
 
 SUFFIXES = (".bdf", ".edf", ".gdf", ".xdf", ".vhdr", ".fif", ".dat", ".mat", ".csv", ".txt")
 MAX_RECORDINGS = 20_000
-REPORT = "report.html"  # marks a folder that holds results and no recordings
+REPORT, JOBS = "report.html", "jobs"  # in an evaluation's own folder
 
 _CALIBRATION, _TEST = re.compile(r"calib|train", re.I), re.compile(r"(?<![a-z])test|online", re.I)
 _SUBJECT, _VISIT = (re.compile(rf"(?<![a-z0-9]){key}-[a-z0-9]+", re.I) for key in ("sub", "ses"))
+_PURPOSE_FOLDER = re.compile(r"calib(ration)?s?|train(ing)?|test(s|ing)?|online", re.I)
+_VISIT_FOLDER = re.compile(r"ses-.+|(se|ses|session|day|visit|run)[ _-]?\d+|\d{4}-?\d\d-?\d\d.*|eeg", re.I)
 
 
 @dataclass(frozen=True)
@@ -33,75 +35,87 @@ class Run:
     name: str
     person: str
     sitting: str
+    is_calibration: bool
     channels: tuple[str, ...]
-
-    @property
-    def is_calibration(self) -> bool:
-        return bool(_CALIBRATION.search(self.path.stem))
 
 
 def find_runs(folders: Sequence[Path], patterns: Sequence[str] = ()) -> list[Run]:
     """Every labelled recording, each person's in the order made. Each pattern's matches are one person."""
-    places = _places(folders)
-    for pattern in patterns:
-        if not any(_matches(place, pattern) for place in places.values()):
-            raise UserError(
-                f"No folder or file matches --person {pattern!r}. Check it, and put it in quotes."
-            )
-    runs, copies = [], _Copies()
-    for path, place in sorted(places.items(), key=lambda item: _order(item[1])):
+    homes = {path: _home(path, root) for root in map(_root, folders) for path in _files(root)}
+    channels, copies = {}, _Copies()
+    for path in sorted(homes, key=_order):
         try:
             recording = open_recording(path)
             copies.check(recording)
+            channels[path] = recording.channels
         except UserError as error:
             log.warning("Left out: %s", error)
-            continue
-        person = _person(place, patterns)
-        runs.append(Run(path, place.as_posix(), person, _sitting(place, person), recording.channels))
-    if not runs:
+    if not channels:
         raise UserError(
             f"There is no usable recording in {', '.join(map(str, folders))}. Name folders that hold cued "
             "recordings, such as NAME_eeg.bdf with NAME_events.tsv; `p300edge convert` makes those."
         )
+    base = commonpath([homes[path].parent for path in channels])
+    for pattern in patterns:
+        if not any(_matches(path.relative_to(base), pattern) for path in channels):
+            raise UserError(f"No recording matches --person {pattern!r}. Check it, and put it in quotes.")
+    runs = []
+    for path, names in channels.items():
+        place = path.relative_to(base)
+        person = _person(place, patterns) or homes[path].relative_to(base).as_posix()
+        runs.append(Run(path, place.as_posix(), person, _sitting(place, person), _stage(place) == 0, names))
     return runs
 
 
-def _places(folders: Sequence[Path]) -> dict[Path, Path]:
-    """Each file, and its path from the people's folders down."""
-    for folder in folders:
-        if not folder.is_dir():
-            raise UserError(f"{folder} is not a folder. Name the folders that hold the recordings.")
-    roots = list(dict.fromkeys(folder.resolve() for folder in folders))
-    paths = dict.fromkeys(path for root in roots for path in _files(root))
-    base = Path(commonpath(roots))
-    if any(path.parent == base for path in paths) or _SUBJECT.fullmatch(base.name):
-        base = base.parent  # it is one person's folder
-    return {path: path.relative_to(base) for path in paths}
+def _root(folder: Path) -> Path:
+    if not folder.is_dir():
+        raise UserError(f"{folder} is not a folder. Name the folders that hold the recordings.")
+    return folder.resolve()
+
+
+def _home(path: Path, root: Path) -> Path:
+    """The person's folder: one inside `root`, or `root` itself if it holds recordings or visits."""
+    first, *deeper = path.relative_to(root).parts
+    is_person = deeper and not (_VISIT_FOLDER.fullmatch(first) or _PURPOSE_FOLDER.fullmatch(first))
+    return root / first if is_person else root
 
 
 def _files(root: Path) -> Iterator[Path]:
     waiting, visited, count = [root], set(), 0
     while waiting:
         folder = waiting.pop()
-        if folder.resolve() in visited or (folder != root and (folder / REPORT).exists()):
+        if folder.resolve() in visited:
             continue
         visited.add(folder.resolve())
+        has_tables = (folder / JOBS).is_dir() and (folder / REPORT).exists()
+        suffixes = set(SUFFIXES) - ({".csv"} if has_tables else set())
         for path in sorted(folder.glob("[!.]*")):
             if path.is_dir():
                 waiting.append(path)
-            elif path.suffix.lower() in SUFFIXES and not path.stem.lower().startswith(("readme", "licen")):
+            elif path.suffix.lower() in suffixes and not path.stem.lower().startswith(("readme", "licen")):
                 count += 1
                 if count > MAX_RECORDINGS:
                     raise UserError(f"{root} holds over {MAX_RECORDINGS} recordings. Name fewer folders.")
                 yield path
 
 
-def _order(place: Path) -> tuple[object, ...]:
-    """Within a visit: calibrations, other runs, tests; and run 2 before run 10."""
-    stage = 0 if _CALIBRATION.search(place.stem) else 2 if _TEST.search(place.stem) else 1
-    visit = _VISIT.search(place.name)
-    texts = [*map(_natural, place.parent.parts)], _natural(visit[0] if visit else "")
-    return *texts, stage, _natural(place.stem), place.suffix.lower() != ".bdf"
+def _stage(path: Path) -> int:
+    """0 for a calibration, 2 for a test and 1 for any other run, by its name or else its folder's."""
+    for name in (path.stem, *filter(_PURPOSE_FOLDER.fullmatch, path.parts[-3:-1])):
+        if _CALIBRATION.search(name) or _TEST.search(name):
+            return 0 if _CALIBRATION.search(name) else 2
+    return 1
+
+
+def _visit(path: Path) -> list[str]:
+    """The folders and the `ses-` label that the runs of one sitting share."""
+    folders = [name for name in path.parent.parts if not _PURPOSE_FOLDER.fullmatch(name)]
+    return folders + [label for label in _VISIT.findall(path.name) if label not in folders]
+
+
+def _order(path: Path) -> tuple[object, ...]:
+    """Run 2 comes before run 10, and our own format before the file that it was converted from."""
+    return [*map(_natural, _visit(path))], _stage(path), _natural(path.stem), path.suffix.lower() != ".bdf"
 
 
 def _natural(text: str) -> list[object]:
@@ -112,18 +126,16 @@ def _matches(place: Path, pattern: str) -> bool:
     return any(fnmatchcase(name, pattern) for name in (*place.parts, place.as_posix()))
 
 
-def _person(place: Path, patterns: Sequence[str]) -> str:
+def _person(place: Path, patterns: Sequence[str]) -> str | None:
     for pattern in patterns:
         if _matches(place, pattern):
             return pattern.strip("*?_- ") or pattern
-    subject = _SUBJECT.search(place.as_posix())
-    return subject[0] if subject else place.parts[0]
+    return next(iter(_SUBJECT.findall(place.as_posix())), None)
 
 
 def _sitting(place: Path, person: str) -> str:
-    folder, visit = place.parent.as_posix(), _VISIT.search(place.name)
-    extra = [label for label in (person, visit[0] if visit else "") if label not in folder]
-    return " ".join([folder, *extra])
+    visit = "/".join(_visit(place))
+    return visit if person in visit else f"{visit} {person}".strip()
 
 
 class _Copies:

@@ -19,6 +19,7 @@ from p300_train.networks.batches import passes
 from p300_train.options import Options
 
 FINE_TUNING_RATE = 0.5  # of the recipe's
+USUAL_EPOCHS = 2000  # a recipe's steps suit up to so many, and grow with more
 
 _torch_state = RLock()
 
@@ -49,6 +50,9 @@ def prepare_network(
         if start is not None:
             load_parameters(net, start)
             net.recipe = replace(net.recipe, rate=FINE_TUNING_RATE * net.recipe.rate)
+        if net.recipe.steps:
+            longer = np.clip(math.sqrt(len(epochs) / USUAL_EPOCHS), 1, 5)
+            net.recipe = replace(net.recipe, steps=round(longer * net.recipe.steps))
         net.front.fit(epochs)
         if start is None:
             net.pretrain(net.front(epochs))
