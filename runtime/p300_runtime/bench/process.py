@@ -16,7 +16,7 @@ from pathlib import Path
 from p300_bridge.emulators.cyton import CytonEmulator
 from p300_bridge.emulators.emulator import Emulator
 from p300_bridge.emulators.lsl import LslEmulator
-from p300_bridge.emulators.playback import Playback
+from p300_bridge.emulators.playback import Faults, Playback
 from p300_bridge.errors import UserError
 from p300_bridge.frames import CHANNEL_COUNT
 from p300_bridge.lsl.library import load_pylsl
@@ -25,6 +25,7 @@ from p300_runtime.model import Model, save_model
 
 SPELLING_S = 15.0
 _PATIENCE_S = 120.0
+_AS_OUR_DRIVER_SETS_IT = Faults(lump_s=0.004)  # with the dongle's timer at 1 ms, samples come one by one
 _LOOPBACK_ONLY = """[ports]
 IPv6 = disable
 [multicast]
@@ -80,7 +81,7 @@ def emulated(model: Model, over_lsl: bool, with_markers: bool = True) -> Iterato
     if over_lsl or len(model.channels) > CHANNEL_COUNT:
         emulator, flags = LslEmulator(eeg, name=name, markers=markers), ["--source", f"lsl:{name}"]
     else:
-        emulator = CytonEmulator(eeg, markers=markers, marker_name=f"{name}-markers")
+        emulator = CytonEmulator(eeg, _AS_OUR_DRIVER_SETS_IT, markers=markers, marker_name=f"{name}-markers")
         inputs = ",".join([*model.channels, *"-" * CHANNEL_COUNT][:CHANNEL_COUNT])
         flags = ["--source", f"cyton:{emulator.port}", f"--channels={inputs}"]
     with emulator:

@@ -21,6 +21,7 @@ RETRY_S = 0.5
 REST_S = 0.1  # between reads while no epoch is due: each read costs the same, however little it brings
 STUCK_S = 30.0
 _READ_S = 0.2
+_JITTER_S = 0.001  # a sample's time is the earliest that it can come; waking before it costs a second read
 _BACKLOG_SAMPLES = 256
 
 
@@ -51,7 +52,7 @@ class Acquisition:
         return self._thread.is_alive() and time.monotonic() - self._beat_s < STUCK_S
 
     def hurry_at(self, time_s: float) -> None:
-        """Hand over the first sample after this time the moment that it arrives."""
+        """Hand over the first sample after this time as soon as it arrives."""
         with self._due_lock:
             if len(self._due_s) < 1000:
                 heapq.heappush(self._due_s, time_s)
@@ -107,7 +108,7 @@ class Acquisition:
                 heapq.heappop(self._due_s)
             due_s = self._due_s[0] if self._due_s else now_s + REST_S
         needed_s = due_s + (newest_s - due_s) % period_s  # the time of the sample itself
-        rest_s = min(REST_S, needed_s - now_s)
+        rest_s = min(REST_S, needed_s + _JITTER_S - now_s)
         may_be_behind = len(chunk.times_s) >= _BACKLOG_SAMPLES or now_s - newest_s > 2 * REST_S
         if rest_s > 0 and not may_be_behind:
             time.sleep(rest_s)
