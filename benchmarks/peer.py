@@ -65,7 +65,7 @@ def turn(model, folder):
     *our_times, our_text = time_ours(model)
     *peer_times, peer_text = json.loads(subprocess.check_output([*PEER, "time", folder]))
     assert our_text and peer_text, "both must really spell"
-    ours = measure_daemon(model, folder, spelling_s=6, over_lsl=True)
+    ours = measure_daemon(model, folder, spelling_s=6, over_lsl=True, more_flags=["--no-lm"])  # as the peer
     with emulated(model, over_lsl=True) as (amplifier, _):
         peer = measure_process([*PEER, "live", folder, amplifier.name, amplifier.marker_name], folder, 6)
     sides = (our_times, ours), (peer_times, peer)

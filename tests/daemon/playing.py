@@ -4,7 +4,6 @@ import asyncio
 import functools
 import json
 import secrets
-import socket
 import subprocess
 import time
 from collections import deque
@@ -122,11 +121,8 @@ class Daemon:
     """`p300edge run`, with its output in files."""
 
     def __init__(self, folder, *flags, command=P300EDGE, **options):
-        with socket.socket() as probe:
-            probe.bind(("127.0.0.1", 0))
-            port = probe.getsockname()[1]
         self.folder = folder
-        flags = [*flags, "--state-dir", folder / "state", "--port", port]
+        flags = [*flags, "--state-dir", folder / "state", "--port", 0]
         with (folder / "out").open("w") as out, (folder / "log").open("w") as log:
             self.process = subprocess.Popen(
                 [*command, "run", *map(str, flags)], **{"stdout": out, "stderr": log, **options}

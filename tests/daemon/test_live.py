@@ -206,7 +206,7 @@ async def test_a_first_model_can_come_at_any_time(model, hello, tmp_path, kind):
             live.begin_recording(kind)
         player = Player(live, hello)
         await player.play(starts_s(hello)[2] - 1.5)
-        assert len(live.status.quality) == 8 and not live.status.can_spell and not player.of(ScoredFlash)
+        assert len(live.status.quality) == 8 and not live.status.has_model and not player.of(ScoredFlash)
         live.set_model(model)
         await player.play()
     assert player.typed == "LLO"
@@ -269,7 +269,7 @@ async def until(condition):
 
 
 @on_a_loop
-async def test_a_cyton_gives_its_photodiode_and_its_impedance_and_can_be_exchanged(tmp_path):
+async def test_a_cyton_gives_its_photodiode_and_its_impedance_and_can_be_unplugged(tmp_path):
     notices = []
     with CytonEmulator(Person()) as cyton:
         cyton.impedances_ohm[1] = 40_000
@@ -286,4 +286,8 @@ async def test_a_cyton_gives_its_photodiode_and_its_impedance_and_can_be_exchang
             await until(lambda: any(isinstance(one, PhotodiodeEdge) and not one.lit for one in notices))
             assert await live.measure_impedance() == pytest.approx({"Cz": 5000, "Pz": 40_000}, rel=0.15)
             assert not live.status.connected
+            await until(lambda: live.status.connected)
+            cyton.unplug()
+            await until(lambda: not live.status.connected and "dongle" in live.status.message)
+            cyton.plug_in()
             await until(lambda: live.status.connected)

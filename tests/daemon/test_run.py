@@ -68,6 +68,7 @@ def test_a_faulty_cyton_spells_water_and_its_recording_replays_the_same(water, t
             daemon.wait_for(lambda: len(daemon.typed) == 5 or cyton.finished.is_set())
             daemon.stop()
     assert daemon.typed == "WATER"
+    assert daemon.log.count("matched by order") == 1
     assert daemon.said("stopped")[0]["lost"] > 20
     again = json.loads(p300edge("replay", model, *daemon.recordings, "--no-lm", "--json").stdout)
     assert [selection["symbol"] for selection in again["selections"]] == list("WATER")

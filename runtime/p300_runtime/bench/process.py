@@ -61,12 +61,16 @@ def keep_lsl_on_this_machine(folder: Path) -> bool:
 
 
 def measure_daemon(
-    model: Model, folder: Path, spelling_s: float = SPELLING_S, over_lsl: bool = False
+    model: Model,
+    folder: Path,
+    spelling_s: float = SPELLING_S,
+    over_lsl: bool = False,
+    more_flags: Sequence[str] = (),
 ) -> Usage:
     has_lsl = keep_lsl_on_this_machine(folder)
     save_model(model, folder / "model.p300")
     with emulated(model, over_lsl, has_lsl) as (_, flags):
-        command = [sys.executable, "-m", "p300edge", "run", *flags, "--json", "--port", str(_free_port())]
+        command = [sys.executable, "-m", "p300edge", "run", *flags, *more_flags, "--json", "--port", "0"]
         command += ["--model", str(folder / "model.p300"), "--state-dir", str(folder / "state")]
         return measure_process(command, folder, spelling_s if has_lsl else 0.0)
 
@@ -147,9 +151,3 @@ def _wait(is_so: Callable[[], bool], process: "subprocess.Popen[bytes]", log: Pa
     raise UserError(
         f"The daemon did not keep running, so it cannot be measured. Try `p300edge doctor`. It said: {said}"
     )
-
-
-def _free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]

@@ -198,10 +198,9 @@ class Live:
             self._record_as(ORDINARY if self._records_use else None)
         return await self._written(tape)
 
-    def record_use(self, wanted: bool, budget_bytes: int | None = None) -> None:
+    def record_use(self, wanted: bool) -> None:
         """Switch the recording of ordinary use off at once, or on from the next quiet moment."""
         self._records_use = wanted
-        self._recorder.budget_bytes = budget_bytes or self._recorder.budget_bytes
         if self._wishes.kind in (ORDINARY, None):
             self._wishes.kind = ORDINARY if wanted else None
             if self._track and not wanted:

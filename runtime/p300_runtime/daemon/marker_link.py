@@ -26,7 +26,7 @@ class MarkerLink:
 
     def __init__(self, spec: str, live: Live, output: Output, language: bool) -> None:
         self.opened = asyncio.Event()  # set while the stream is connected
-        self.message = "Looking for the marker stream."
+        self._said = ""
         self._inlet = make_marker_inlet(spec)
         self._presenter = OutsidePresenter(live, output, language, self._answer)
         self._replies: TextOutlet | None = None
@@ -93,6 +93,6 @@ class MarkerLink:
             self._replies.push(reply)
 
     def _say(self, level: int, message: str) -> None:
-        if message != self.message:
+        if message != self._said:
             log.log(level, "%s", message)
-        self.message = message
+        self._said = message

@@ -5,6 +5,7 @@ import logging
 import os
 import shutil
 import subprocess
+import sys
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
@@ -44,7 +45,9 @@ class Pipe:
     """Writes to a descriptor that may stall or close, as standard output does. It drops what cannot wait."""
 
     def __init__(self, descriptor: int) -> None:
-        self._descriptor = descriptor
+        # If it was closed before we started, its number now belongs to some file or socket of ours.
+        was_closed = {1: sys.__stdout__, 2: sys.__stderr__}.get(descriptor, True) is None
+        self._descriptor = -1 if was_closed else descriptor
         self._worker = Worker(f"writer to descriptor {descriptor}", 2000)
 
     def write(self, text: str) -> None:

@@ -96,13 +96,25 @@ class Reporter:
         self.emit("warning", message=message)
 
 
+class _Unrepeated(logging.Filter):
+    _last = ""
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        last, self._last = self._last, record.getMessage()
+        return last != self._last
+
+
 @contextmanager
 def logging_without_waiting() -> Iterator[None]:
     """Send the log to standard error through a thread, so that a reader who stalls stops nobody's typing."""
     pipe, root = Pipe(2), logging.getLogger()
     handlers, root.handlers = root.handlers, [logging.StreamHandler(pipe)]
+    # Each new file has a new pipeline, which matches the same channels again.
+    matching, once = logging.getLogger("p300_runtime.channels"), _Unrepeated()
+    matching.addFilter(once)
     try:
         yield
     finally:
+        matching.removeFilter(once)
         root.handlers = handlers
         pipe.close()

@@ -38,10 +38,6 @@ class Status:
     has_model: bool = False
     model_problem: str | None = None  # why the model cannot be used with this signal
 
-    @property
-    def can_spell(self) -> bool:
-        return self.connected and self.has_model and self.model_problem is None
-
 
 @dataclass(frozen=True)
 class Interruption:
