@@ -6,7 +6,8 @@ import subprocess
 
 import pytest
 
-from tests.command import P300EDGE
+from tests.command import P300EDGE, p300edge
+from tests.flash import cards
 from tests.flash.board import STATE, TOOLS, need
 
 TARGET = "carer@127.0.0.1:2222"
@@ -61,10 +62,11 @@ def flash(tmp_path, board, monkeypatch):
     return flash
 
 
-def test_it_installs_then_updates_and_prints_the_same_link(flash, board, model):
+def test_it_installs_then_updates_and_prints_the_same_link(flash, board, model, tmp_path):
     assert "install.sh" in flash(TARGET, "--dry-run")
     board.run("[ ! -e /opt/p300edge ]")
 
+    board.put(cards.write_card(tmp_path / "card", cards.PLAIN_BOOKWORM), "/boot/firmware")
     said = flash(TARGET)
     link = f"http://speller.local:8300/#pair={board.secret()}"
     assert link in said and "█" in said and board.status()
@@ -75,6 +77,10 @@ def test_it_installs_then_updates_and_prints_the_same_link(flash, board, model):
     assert ".p300" in board.run(f"ls -R {STATE}") and board.run(f"ls {STATE}/inbox") == ""
     assert board.run("find /var/tmp -maxdepth 1 -user carer") == ""
     assert board.run("grep -c Accepted /run/sshd.log") == "3\n"  # one login a run
+
+    # A new link from its card would not work, so none is printed.
+    printed = p300edge("flash", board.fetch("/boot/firmware", tmp_path / "taken out")).stdout
+    assert "stay paired, at http://speller.local:8300/" in printed and "#pair" not in printed
 
 
 def test_mistakes_are_explained_and_leave_nothing_behind(flash, board):

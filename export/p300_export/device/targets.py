@@ -22,7 +22,7 @@ from p300_export.device.wheels import RELEASES
 
 log = logging.getLogger(__name__)
 
-# As in board/first-boot.sh.
+# As in board/first-boot.sh and board/install.sh.
 _KIT = "p300edge/"
 _PENDING, _INSTALLED = f"{_KIT}pending", f"{_KIT}installed.txt"
 _LARGEST_MODEL_BYTES = 500_000_000
@@ -119,8 +119,9 @@ def _check_usb_port(card: Card, choices: Choices) -> None:
 
 
 def _show_address(volume: Volume, card: Card, choices: Choices) -> None:
-    log_text = (read_small(volume, "p300edge-install.log") or b"").decode(errors="replace")
-    hostname = card.hostname or "".join(re.findall(r"\AOn ([\w.-]+)\. ", log_text))
+    note = (read_small(volume, _INSTALLED) or b"").decode(errors="replace")
+    found = re.search(r"installed on ([\w.-]+)", note)
+    hostname = found[1] if found else card.hostname
     if not hostname:
         hostname = "raspberrypi"
         log.warning(

@@ -12,13 +12,12 @@ KIT=$BOOT/p300edge
 LOG=$BOOT/p300edge-install.log
 
 install_kit() {
-    echo "On $(uname -n). If this log ends without Finished or FAILED, the power was cut: switch on again."
+    echo "If this log ends without Finished or FAILED, the power was cut: switch on again."
     if sh $KIT/install.sh --no-link; then
         # Any laptop can read this partition, and FAT keeps what is only deleted.
         for name in pairing-secret model.p300; do
             [ ! -f $KIT/$name ] || shred --iterations 0 --zero $KIT/$name
         done
-        echo "This card's p300edge has a pairing secret. Flashing it again keeps that secret." >$KIT/installed.txt
         sync
         rm $KIT/pending
         find $KIT -mindepth 1 ! -name installed.txt -delete
@@ -39,7 +38,10 @@ enable | start)
 install)
     install_kit >$LOG 2>&1
     sync
-    [ ! -e /run/p300edge-reboot ] || systemctl reboot
+    if [ -e /run/p300edge-reboot ]; then
+        timeout 900 cloud-init status --wait >/dev/null 2>&1 # it may still be applying Imager's settings
+        systemctl reboot
+    fi
     ;;
 *)
     echo "Usage: first-boot.sh enable|start|install" >&2

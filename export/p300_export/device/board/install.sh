@@ -13,6 +13,7 @@ HOME_DIR=/opt/p300edge # releases/NAME; `current` links to the one in use, `good
 STATE_DIR=/var/lib/p300edge
 OPTIONS_DIR=/etc/p300edge
 BOOT_CONFIG=/boot/firmware/config.txt
+BOOT_NOTE=/boot/firmware/p300edge/installed.txt
 OVERLAY=dtoverlay=dwc2,dr_mode=peripheral
 PORT=8300
 ROOM_KB=400000
@@ -219,6 +220,15 @@ go_back() {
     exit 1
 }
 
+# A later flash of this card reads the note, and so does not print a link that the board would not take.
+leave_note() {
+    [ -f $BOOT_CONFIG ] || return 0
+    { mkdir -p "${BOOT_NOTE%/*}" && echo "p300edge is installed on $(uname -n)" >$BOOT_NOTE; } ||
+        say "The boot partition cannot be written to."
+    [ ! -f pairing-secret ] || [ "$(cat pairing-secret)" = "$(as_service cat $STATE_DIR/pairing-secret)" ] ||
+        say "The board keeps its earlier pairing link. If that one is lost, flash with --new-secret."
+}
+
 show_address() {
     address=http://$(uname -n | cut -d . -f 1).local:$PORT/
     if [ "$1" = --no-link ]; then
@@ -255,6 +265,7 @@ trap - EXIT
 
 set_up_unicorn
 set_up_keyboard
+leave_note
 prune
 sync
 say "p300edge $(setting version) is running."
