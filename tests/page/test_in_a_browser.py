@@ -11,7 +11,7 @@ MARKUP = '<img src=x onerror="document.title=1"><b>Hi</b>'
 # Headless Chromium has no voices. The first of these would send the text to the browser's maker.
 VOICES = """() => {
   window.SpeechSynthesisUtterance = class { constructor(text) { this.text = text; } };
-  const voices = [{ lang: "en-US", localService: false, default: true }, { lang: "en-GB", localService: true }];
+  const voices = [{ lang: "en-US", localService: false }, { lang: "en-GB", localService: true }];
   speechSynthesis.getVoices = () => voices;
   speechSynthesis.speak = (utterance) => (window.said = utterance);
 }"""

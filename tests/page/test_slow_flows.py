@@ -63,6 +63,17 @@ def a_check_that_finds_no_response_changes_nothing(folder, model):
     assert [(entry.origin, entry.day) for entry in stored(rig).models.entries] == [("installed", "")]
 
 
+def a_calibration_that_is_finished_early_and_worse_leaves_the_model_alone(folder, model):
+    with sitting(folder, model) as rig, rig.page() as page:
+        rig.typist.follows_cues = False
+        page.start("calibration")
+        page.wait_for(lambda view: view["calibration"] and view["calibration"]["can_finish"], PATIENCE_S)
+        page.request("pause")
+        page.request("finish")
+        assert "earlier" in str(page.wait_for(lambda view: view["result"], PATIENCE_S))
+        assert page.view["model"]["origin"] == "installed"
+
+
 def a_calibration_without_usable_epochs_stops_early_with_the_cause(folder, model):
     with Rig(folder, Unplugged(), **FAST) as rig, rig.page() as page:
         page.wait_for(lambda view: any(c.get("state") == "flat" for c in view["device"]["channels"]))
@@ -140,6 +151,7 @@ FLOWS = (
     it_falls_asleep_when_nobody_attends_and_types_nothing,
     a_check_finds_a_new_screens_delay_and_updates_the_model,
     a_check_that_finds_no_response_changes_nothing,
+    a_calibration_that_is_finished_early_and_worse_leaves_the_model_alone,
     a_calibration_without_usable_epochs_stops_early_with_the_cause,
     typing_goes_on_through_a_stall_a_lost_amplifier_and_twenty_onlookers,
     typing_resumes_by_itself_after_a_kill_or_a_restart_and_a_pause_holds,
@@ -151,7 +163,7 @@ FLOWS = (
 @pytest.fixture(scope="module")
 def under_way(request, tmp_path_factory, model):
     wanted = [item.callspec.params["flow"] for item in request.session.items if item.module is request.module]
-    with ThreadPoolExecutor(5) as pool:
+    with ThreadPoolExecutor(6) as pool:
         yield {flow: pool.submit(flow, tmp_path_factory.mktemp("flow"), model) for flow in wanted}
 
 

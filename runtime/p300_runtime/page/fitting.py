@@ -11,7 +11,7 @@ from typing import Any
 
 from p300_bridge.errors import UserError
 from p300_runtime.model import Expectation, Model, load_model, save_model
-from p300_runtime.recording import read_recording
+from p300_runtime.recording import Recording, read_recording
 
 LONGEST_S = 300
 
@@ -67,19 +67,26 @@ def _fit(recording: str, scratch: str, has_earlier: bool, update: bool, new_scre
     made = shifted = replace(read_recording(Path(recording)), name="The calibration")
     earlier = load_model(Path(scratch)) if has_earlier else None
     checked, delay_s = None, 0.0
-    if earlier:
-        if new_screen:
-            delay_s = calibration.estimate_delay(earlier, made)
-            events = (
-                e if e.kind == "boundary" else replace(e, onset_s=e.onset_s + delay_s) for e in made.events
-            )
-            shifted = replace(made, events=tuple(sorted(events, key=lambda event: event.onset_s)))
-        checked = asdict(calibration.check_model(earlier, shifted))
-    save_model(
-        calibration.update_model(earlier, shifted) if earlier and update else calibration.calibrate([made]),
-        Path(scratch),
+    try:
+        if earlier:
+            delay_s = calibration.estimate_delay(earlier, made) if new_screen else 0.0
+            shifted = _delayed(made, delay_s)
+            checked = asdict(calibration.check_model(earlier, shifted))
+    except UserError:
+        if update:  # a new model does not need the earlier one to make sense of the recording
+            raise
+    model = (
+        calibration.update_model(earlier, shifted) if earlier and update else calibration.calibrate([made])
     )
+    save_model(model, Path(scratch))
     return {"earlier": checked, "delay_s": delay_s}
+
+
+def _delayed(recording: Recording, delay_s: float) -> Recording:
+    events = (
+        e if e.kind == "boundary" else replace(e, onset_s=e.onset_s + delay_s) for e in recording.events
+    )
+    return replace(recording, events=tuple(sorted(events, key=lambda event: event.onset_s)))
 
 
 if __name__ == "__main__":

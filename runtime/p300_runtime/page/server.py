@@ -100,7 +100,7 @@ class PageServer:
         return (is_loopback(address) and not proxied) or self._access.admits(address, secret)
 
     async def _converse(self, connection: ServerConnection) -> None:
-        with suppress(ConnectionClosed, TimeoutError):
+        with suppress(ConnectionClosed, TimeoutError, ValueError):
             address = connection.remote_address[0]
             hello = _parsed(await asyncio.wait_for(connection.recv(), HELLO_S))
             if not isinstance(hello, dict) or not self._admits(connection, str(hello.get("secret") or "")):
@@ -116,10 +116,9 @@ class PageServer:
         self._service.join(client, hello)
         try:
             async for raw in client.connection:
-                if (message := _parsed(raw)) is None:
-                    await client.connection.close(1007, "That is not a message.")
-                    return
-                await self._service.handle(client, message)
+                await self._service.handle(client, _parsed(raw))
+        except ValueError:
+            await client.connection.close(1007, "That is not a message.")
         except ConnectionClosed:
             pass
         except Exception:
@@ -131,14 +130,13 @@ class PageServer:
             await asyncio.gather(sending, return_exceptions=True)
 
 
-def _parsed(raw: str | bytes) -> Message | bytes | None:
+def _parsed(raw: str | bytes) -> Message | bytes:
     if isinstance(raw, bytes):
         return raw
-    try:
-        message = json.loads(raw)
-    except (ValueError, RecursionError):
-        return None
-    return message if isinstance(message, dict) and isinstance(message.get("type"), str) else None
+    with suppress(RecursionError):
+        if isinstance(message := json.loads(raw), dict) and isinstance(message.get("type"), str):
+            return message
+    raise ValueError("not a message")
 
 
 def _header(request: Request, name: str) -> str:

@@ -129,7 +129,10 @@ class Disk:
         copy = path.with_name(f"{path.name}.damaged")
         if self.writes:
             with suppress(OSError):
-                shutil.copy(path, copy)
+                try:
+                    shutil.copy(path, copy)
+                except OSError:  # unreadable, or no room
+                    path.replace(copy)
                 why += f" A copy is kept as {copy.name}."
         self.notice(why)
 
