@@ -26,6 +26,7 @@ class PersonalWords:
         self._counts: dict[str, int] = {}  # by `_key`, the longest unused first
         self._spellings: dict[str, str] = {}  # of the words that have capitals
         self._sorted: list[str] = []
+        self._words: dict[str, int] = {}  # kept apart, as every prediction needs them all
 
     @property
     def words(self) -> list[str]:
@@ -38,6 +39,9 @@ class PersonalWords:
 
     def following(self, context: tuple[str, ...]) -> dict[str, int]:
         """How often each word came after these zero, one or two words."""
+        return self._after(context) if context else self._words
+
+    def _after(self, context: tuple[str, ...]) -> dict[str, int]:
         head = _key(context, "")
         start = bisect.bisect_left(self._sorted, head)
         stop = bisect.bisect_left(self._sorted, head + LAST_CHARACTER, start)
@@ -81,6 +85,7 @@ class PersonalWords:
             word: form for word, form in self._spellings.items() if _key((), word) in self._counts
         }
         self._sorted = sorted(self._counts)
+        self._words = self._after(())
 
     def write(self, path: Path) -> None:
         data = {"version": VERSION, "counts": self._counts, "spellings": self._spellings}
