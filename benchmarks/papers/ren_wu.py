@@ -20,7 +20,7 @@ from p300_train.options import Options
 RATE_HZ = 128
 WINDOW = slice(int(3.5 * RATE_HZ), 6 * RATE_HZ)  # the paper gives none
 SIZES, SPLITS = (80, 120, 160, 200, 240), 20
-ORDER, DRIFT = 3, 1e-4  # of the adaptive autoregression; the second is its weights' variance a sample
+ORDER, DRIFT = 3, 1e-2  # of the adaptive autoregression; the second is its weights' variance a sample
 
 
 def band(trials, low_hz, high_hz):
@@ -35,6 +35,8 @@ def band_power(trials):
 
 def mvaar(trials):
     """A multivariate autoregression's weights, tracked by a Kalman filter and averaged over the window."""
+    sections = butter(4, (8, 30), "bandpass", fs=RATE_HZ, output="sos")
+    trials = sosfiltfilt(sections, trials[:, :, [0, 2]], axis=1)  # C3 and C4
     count, _, channels = trials.shape
     size = ORDER * channels
     weights, doubt = np.zeros((count, size, channels)), np.tile(np.eye(size), (count, 1, 1))

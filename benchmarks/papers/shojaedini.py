@@ -40,7 +40,7 @@ def as_published(trial, fit):
 
 
 def main():
-    runs = pairs("panel-a1", "panel-b1", "panel-c", "panel-d", "bci2000", both_ways=True)
+    runs = pairs("panel-a1", "panel-c", "bci2000", both_ways=True)
     heading("Settings", "Optimizer", "AUC", "TPR", "FPR", "TNR", "FNR", "Balanced accuracy")
     for paper in (True, False):
         tried = trials(runs, "cnn", Options(paper))

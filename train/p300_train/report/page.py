@@ -161,7 +161,7 @@ def _curves(tables: Tables) -> Iterator[str]:
         yield (
             "<h2>Fixed repetitions</h2><p>The papers' rule: take the best symbol after so many "
             "repetitions, sure or not. The bit rate is Wolpaw's, pause included, as a mean over people. "
-            "Each point counts only the selections that ran so long, so a curve may step where the "
+            "Each point counts only the selections that ran so long, so a curve breaks where the "
             "shorter ones end."
         )
         yield _image(plots.repetitions(tables), "Symbols right and bit rate against repetitions")

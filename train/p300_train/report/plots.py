@@ -64,7 +64,7 @@ def ranking(tables: Tables) -> Figure:
     for axes, (name, title) in zip(panels, measures.items(), strict=True):
         for place, row in enumerate(tables.overall):
             own = [person[name] for person in people[row["model"]] if person[name] is not None]
-            axes.plot(own, [place] * len(own), "o", color=colour[row["model"]], alpha=0.25, ms=4, mew=0)
+            axes.plot(own, [place + 0.3] * len(own), "o", color=colour[row["model"]], alpha=0.4, ms=4, mew=0)
             if row[f"{name}_low"] is not None:
                 axes.plot([row[f"{name}_low"], row[f"{name}_high"]], [place] * 2, color=colour[row["model"]])
             axes.plot(row[name], place, "D", color=colour[row["model"]], ms=7, mec="white")
@@ -105,9 +105,9 @@ def repetitions(tables: Tables) -> Figure:
         (rate, "wolpaw_bits_per_min", "Bits a minute"),
     ):
         for order, (model, colour) in enumerate(colours(tables).items()):
-            rows = overall[model]
-            counts, values = [row["repetitions"] for row in rows], [row[name] for row in rows]
-            axes.plot(counts, values, "o-", color=colour, label=model, ms=3, lw=1.4, zorder=99 - order)
+            for part, rows in enumerate(grouped(overall[model], "selections").values()):
+                points = [row["repetitions"] for row in rows], [row[name] for row in rows]
+                axes.plot(*points, "o-", color=colour, label="" if part else model, ms=3, zorder=99 - order)
         axes.set(xlabel="Repetitions", ylabel=title)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.grid()
