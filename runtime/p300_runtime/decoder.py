@@ -17,8 +17,9 @@ LAPSE = 0.03  # the chance of missing an attended flash, so that one blink canno
 # It explains noise, startle and a wandering gaze at least as well as any one symbol does.
 RESTLESS, RESTLESS_GAIN = 0.06, 0.8
 # When evidence comes slowly, waiting costs more than correcting. Between these counts of flashes
-# per symbol, the doubt allowed about *which* symbol grows by this factor. The doubt about idling does not.
-PATIENT_LOOKS, IMPATIENT_LOOKS, IMPATIENCE = 4.0, 30.0, 5.0
+# per symbol, the doubt allowed grows by these factors: in all, and about idling.
+PATIENT_LOOKS, IMPATIENT_LOOKS = 4.0, 30.0
+IMPATIENCE, IDLE_IMPATIENCE = 5.0, 3.0
 
 Gain = TypeVar("Gain", float, np.ndarray)
 
@@ -102,7 +103,8 @@ class Decoder:
         total, doubt = float(np.add.reduce(weights)), 1 - self.odds.threshold
         waited = min(max((self._looks - PATIENT_LOOKS) / (IMPATIENT_LOOKS - PATIENT_LOOKS), 0.0), 1.0)
         allowed = max(min(doubt * (1 + (IMPATIENCE - 1) * waited), 0.3), doubt)
-        sure = 1 / total >= 1 - allowed and weights[-1] <= doubt / (1 - doubt)
+        idle_odds = doubt / (1 - doubt) * (1 + (IDLE_IMPATIENCE - 1) * waited)
+        sure = 1 / total >= 1 - allowed and weights[-1] <= idle_odds
         return self.symbols[best] if sure else None
 
 

@@ -16,7 +16,9 @@ from p300_runtime.scorers.linear import clipped
 from p300_runtime.scorers.tangent import fit_tangent
 
 EARLY_S = (0.35, 0.45)  # a flash is first scored this soon, and then revised
-SHARES: dict[type, float] = {Lda: 1.0, Network: 0.5, Tangent: 0.25}  # of the fused score
+SHARES: dict[type, float] = {Lda: 1.0, Network: 0.35, Tangent: 0.1}  # of the fused score
+# The final fit has a quarter more data than a held-out one, which matters most when the response is weak.
+MORE_DATA = 0.25
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,7 @@ def _fuse(samples: int, fitted: Sequence[Fitted], labels: np.ndarray) -> tuple[S
     low, high = total[~labels].mean(), total[labels].mean()
     variance = max(np.mean((total - np.where(labels, high, low)) ** 2), 1e-12)
     slope = max(high - low, 0.0) / variance
+    slope *= 1 + MORE_DATA / (1 + slope * (high - low))
     bias = -slope * (low + high) / 2
     scorers = tuple(one.scorer for one in fitted)
     separation = float(slope * (high - low))
