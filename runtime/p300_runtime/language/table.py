@@ -1,11 +1,13 @@
 """A language's words and n-grams, and the file that holds them: a zip of numpy arrays, with no pickle."""
 
 import bisect
+import re
 import zipfile
 import zlib
+from array import array
 from collections.abc import Sequence
 from dataclasses import fields
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -25,18 +27,31 @@ CHARACTER_LEVELS = 4
 LAST_CHARACTER = "\U0010ffff"
 
 
+class _Lines(Sequence[str]):
+    """A text's lines, in a sixth of the memory that a list of them takes."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        lengths = (line.end() for line in re.finditer("\n", text + "\n"))
+        self._starts = array("I", chain([0], lengths))
+
+    def __len__(self) -> int:
+        return len(self._starts) - 1
+
+    def __getitem__(self, index: int) -> str:  # type: ignore[override]
+        return self.text[self._starts[index] : self._starts[index + 1] - 1]
+
+
 class Table:
     def __init__(self, spelled: str, alphabet: str, words: Ngrams, characters: Ngrams) -> None:
         """`spelled` has a word a line, sorted by its lower case. A word's number is its line, and START
         has the one after the last. `alphabet` numbers the characters, and begins with the space.
         """
-        self.vocabulary = spelled.lower().split("\n")
+        self.vocabulary = _Lines(spelled.lower())
         self.alphabet = alphabet
         self.words = words
         self.characters = characters
-        self._spelled = spelled
-        codes = np.frombuffer(f"\n{spelled}\n".encode("utf-32-le"), np.uint32)
-        self._line_starts = np.flatnonzero(codes == ord("\n")).astype(np.uint32)
+        self._spelled = _Lines(spelled)
 
     @property
     def letters(self) -> list[str]:
@@ -52,18 +67,18 @@ class Table:
         if word == START:
             return len(self.vocabulary)
         index = bisect.bisect_left(self.vocabulary, word)
-        return index if self.vocabulary[index : index + 1] == [word] else None
+        return index if index < len(self.vocabulary) and self.vocabulary[index] == word else None
 
     def spelling(self, word: str) -> str:
         index = self.number(word)
         if index is None:
             return word
-        return self._spelled[self._line_starts[index] : self._line_starts[index + 1] - 1]
+        return self._spelled[index]
 
     def write(self, path: Path) -> None:
         arrays = {
             "version": np.array([VERSION]),
-            "spelled": np.frombuffer(self._spelled.encode(), np.uint8),
+            "spelled": np.frombuffer(self._spelled.text.encode(), np.uint8),
             "alphabet": np.frombuffer(self.alphabet.encode(), np.uint8),
         }
         for name, ngrams in (("words", self.words), ("characters", self.characters)):

@@ -8,7 +8,7 @@ import numpy as np
 from p300_runtime.signal.design import POST_SHIFT
 
 try:
-    import cmsisdsp
+    import cmsisdsp_filtering as cmsisdsp  # the whole package takes 2 MB more
 except ImportError:  # it has wheels for only some platforms
     cmsisdsp = None
 
