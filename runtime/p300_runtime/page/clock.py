@@ -9,8 +9,8 @@ JUMP_S = 0.005
 STALE_S = 10.0
 CLOSE_ENOUGH_S = 0.003
 # The fastest of n trips is slow by about 1/n of the jitter, so a worse link needs more of them.
-TRIPS_PER_JITTER_S = 1200
-FEWEST_TRIPS, MOST_TRIPS = 5, 180
+TRIPS_PER_JITTER_S = 3000
+FEWEST_TRIPS, MOST_TRIPS = 5, 330
 
 
 class PageClock:
@@ -38,7 +38,7 @@ class PageClock:
             self._trips_s.clear()
         self._trips_s.append(received_s - sent_s)
         if not self.ready and len(self._trips_s) >= FEWEST_TRIPS:
-            needed = min(TRIPS_PER_JITTER_S * (max(self._trips_s) - 2 * self.doubt_s), MOST_TRIPS)
+            needed = min(TRIPS_PER_JITTER_S * (self._trip_s(0.5) - 2 * self.doubt_s), MOST_TRIPS)
             self.ready = self.doubt_s <= CLOSE_ENOUGH_S or len(self._trips_s) >= needed
         return not jumped
 
@@ -50,11 +50,13 @@ class PageClock:
     @property
     def slow_trip_s(self) -> float:
         """The round trip that nine in ten of the latest have beaten."""
-        trips_s = sorted(self._trips_s)
-        return trips_s[len(trips_s) * 9 // 10] if trips_s else 0.0
+        return self._trip_s(0.9)
 
     def to_host(self, page_s: float) -> float:
         return page_s + (self._least_s + self._most_s) / 2
 
     def to_page(self, host_s: float) -> float:
         return host_s - (self._least_s + self._most_s) / 2
+
+    def _trip_s(self, quantile: float) -> float:
+        return sorted(self._trips_s)[int(quantile * len(self._trips_s))] if self._trips_s else 0.0

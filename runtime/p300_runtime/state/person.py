@@ -3,6 +3,7 @@
 import re
 import shutil
 from datetime import datetime
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,8 @@ from p300_runtime.state.models import Models
 from p300_runtime.text import read_text
 
 MAX_HISTORY = 5000
+
+_english = cache(read_table)  # reading it at each start of typing would fragment the memory
 
 
 class Person:
@@ -42,7 +45,7 @@ class Person:
 
     def keyboard(self, prediction: bool) -> Keyboard:
         """A keyboard that holds the text as it was last saved."""
-        language = LanguageModel(self._table, self.words) if prediction else None
+        language = LanguageModel(self._table or _english(), self.words) if prediction else None
         return Keyboard(self.layout, self.phrases, language, self._saved)
 
     def save_text(self, board: Keyboard) -> None:
