@@ -60,7 +60,7 @@ def choose_layout(signal: Signal, recent_uv: np.ndarray) -> Layout:
         middles = np.clip(np.nan_to_num(np.median(recent_uv, axis=0)), -1e18, 1e18)
         reaches = np.maximum(_steps_uv(recent_uv) * 2**23, np.abs(middles) / 100)
     ranges = tuple(
-        (bdf._eight_characters(low, ROUND_FLOOR), bdf._eight_characters(high, ROUND_CEILING))
+        (bdf.eight_characters(low, ROUND_FLOOR), bdf.eight_characters(high, ROUND_CEILING))
         for low, high in zip(middles - reaches, middles + reaches, strict=True)
     )
     runs = [edf.scaled(Run(0, INT24), [*map(float, pair)], (_LOWEST, _HIGHEST)) for pair in ranges]
@@ -138,7 +138,7 @@ class GrowingFile:
     def _header(self, count: int) -> bytes:
         layout = self._layout
         shape = Recording(np.empty((count, 0)), layout.rate_hz, layout.channels, name="the amplifier")
-        return bdf._header(shape, list(layout.ranges_uv), layout.per_record, layout.record_s)
+        return bdf.format_header(shape, list(layout.ranges_uv), layout.per_record, layout.record_s)
 
 
 class _Appender:

@@ -49,7 +49,7 @@ def write_recording(recording: Recording, path: Path) -> None:
     ranges = _ranges(recording)
     per_record, record_s = _record_shape(recording.rate_hz, len(recording.samples_uv))
     with replacing(path) as file:
-        file.write(_header(recording, ranges, per_record, record_s))
+        file.write(format_header(recording, ranges, per_record, record_s))
         _write_records(file, recording, np.array(ranges, float), per_record)
         file.flush()
         os.fsync(file.fileno())
@@ -65,12 +65,12 @@ def _ranges(recording: Recording) -> list[tuple[str, str]]:
     lows, highs = extremes[:, 0].min(0), extremes[:, 1].max(0)
     margins = np.where(highs - lows > 1e-20, 0, np.maximum(1, np.abs(highs) * 1e-9))  # a flat channel
     return [
-        (_eight_characters(low, ROUND_FLOOR), _eight_characters(high, ROUND_CEILING))
+        (eight_characters(low, ROUND_FLOOR), eight_characters(high, ROUND_CEILING))
         for low, high in zip(lows, highs + margins, strict=True)
     ]
 
 
-def _eight_characters(number: float, rounding: str) -> str:
+def eight_characters(number: float, rounding: str) -> str:
     """The nearest number in that direction that fits a header field."""
     roundings = (
         Context(digits, rounding).create_decimal(repr(float(number))).normalize()
@@ -90,7 +90,9 @@ def _record_shape(rate_hz: float, count: int) -> tuple[int, str]:
     return int(per_record[best]), f"{record_s[best]:.6f}".rstrip("0").rstrip(".")
 
 
-def _header(recording: Recording, ranges: list[tuple[str, str]], per_record: int, record_s: str) -> bytes:
+def format_header(
+    recording: Recording, ranges: list[tuple[str, str]], per_record: int, record_s: str
+) -> bytes:
     count, channels = len(recording.samples_uv), len(recording.channels)
     fixed = [
         ("X X X X", 80),  # no name and no date: a recording may be passed on
