@@ -1,10 +1,11 @@
-"""Channel names: which are EEG, and which of two lists mean the same electrode."""
+"""Channel names: which of two lists mean the same electrode."""
 
 import logging
 import re
 from collections.abc import Sequence
 
 from p300_bridge.errors import UserError
+from p300_bridge.naming import is_eeg
 
 log = logging.getLogger(__name__)
 
@@ -12,21 +13,6 @@ _RENAMED = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}  # the 10-20 system'
 _REFERENCE = re.compile(r"(?<=\w)\s*[-_:/ ]\s*(ref|le|re|ar|av|avg|car|cms|gnd|[am][12]|a1\+?a2|m1\+?m2)$")
 _UNIT = re.compile(r"\s*[(\[]\s*([uµμmn]?v|\w*volts?)\s*[)\]]$")
 _GENERIC = re.compile(r"(?:eeg|exg)?(?:channel|chan|ch|electrode|signal|canal|kanal)?(\d{1,4})")
-
-# A word of the name that begins like this, or is one of the short words, marks it as something else.
-_NOT_EEG = re.compile(
-    r"(?:trig|status|stim|marker|event|annotation|count|sample|packet|package|index|sequence|time|epoch"
-    r"|accel|gyro|magnet|motion|quat|batter|valid|digital|analog|other|misc|imped|quality|contact|interpol"
-    r"|photo|diode|audio|pulse|pleth|resp|temp$|temperature|sync|button|target|label|flash|notused|unused).*"
-    r"|(?:acc|gyr|mag|rot)[xyz]?|[hvlr]?(?:eog|ecg|ekg|emg).*|erg|plet|ppg|gsr|eda|spo|aux|sti|trg|ttl|dt|cq|eq"
-    r"|mk|mrk|mark|din|dio|rssi|cnt|[xyz]|roll|pitch|yaw"
-)
-
-
-def is_eeg(name: str) -> bool:
-    """False for the names of trigger, counter, motion, eye, heart and other such channels."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)  # PacketCounter, but not FCz or AFp1
-    return not any(_NOT_EEG.fullmatch(word) for word in re.findall("[a-z]+", spaced.lower()))
 
 
 def electrode(name: str) -> str:

@@ -80,6 +80,14 @@ def test_any_number_format_is_read_without_metadata(name, format):
     np.testing.assert_array_equal(got.samples_uv, values)
 
 
+def test_a_unicorns_unlabelled_stream_is_found_and_only_its_eeg_is_kept(name):
+    sender = outlet(f"UN-2021.05.36-{name}", "Data", [()] * 17)
+    with closing(make_source("lsl")) as source:
+        assert opened(source).channels == ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
+        sender.push_chunk(np.arange(85).reshape(5, 17), list(pylsl.local_clock() + np.arange(5) / 250))
+        assert joined(read_samples(source, 5))[0][0].tolist() == list(range(8))
+
+
 def test_volts_without_a_unit_are_noticed(name, caplog):
     samples_uv = Person().eeg_uv(np.arange(250) / 250)[:, :2]
     np.testing.assert_allclose(

@@ -115,3 +115,23 @@ def test_any_stamps_give_increasing_times(stamps_s, size):
     for part in np.array_split(np.array(stamps_s), size):
         chunks += clock.feed(np.zeros((len(part), 2)), part, 5000)
     assert not chunks or (np.diff(joined(chunks)[1]) > 0).all()
+
+
+def unstamped_at_four_times_the_speed(lateness_s):
+    """A chunk's last sample gets the time of the push, and liblsl dates the others back at 250 Hz."""
+    pushed_s = 5000 + (EVEN_S - 5000) / 4
+    ends = lump_ends(10)
+    late_s = np.random.default_rng(0).uniform(0, lateness_s, len(ends))[ends]
+    return timed(pushed_s, pushed_s[ends] + late_s - (EVEN_S[ends] - EVEN_S), size=10)
+
+
+def test_a_punctual_fast_player_without_stamps_is_timed_by_its_pushes():
+    _, errors_s = unstamped_at_four_times_the_speed(0.0002)
+    assert len(errors_s) > 0.9 * len(EVEN_S)
+    assert np.abs(errors_s[1000:]).max() < 0.001
+
+
+def test_an_unpunctual_fast_player_without_stamps_is_not_passed_on(caplog):
+    _, errors_s = unstamped_at_four_times_the_speed(0.015)
+    assert len(errors_s) < 0.1 * len(EVEN_S)
+    assert "must stamp samples and markers" in caplog.text

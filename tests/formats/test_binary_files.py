@@ -1,4 +1,4 @@
-"""Layouts of which there is no real file to test on, written from their descriptions."""
+"""Binary layouts, written from their descriptions and from what their makers' own readers expect."""
 
 import json
 import struct
@@ -162,3 +162,104 @@ def test_an_unknown_matlab_layout_lists_its_variables(path):
     savemat(path, {"mine": SAMPLES_UV, "notes": "x"}, appendmat=False)
     with pytest.raises(UserError, match="variables are mine, notes"):
         open_recording(path)
+
+
+def test_bnci_2014_009_numbers_rows_first_and_is_ten_times_too_large(path):
+    codes, types = speller_states([1, 8])
+    lines = np.array([f"{kind}{number}" for kind in ("Row", "Col") for number in range(1, 7)], object)
+    run = {"X": np.tile(SAMPLES_UV, 2) * 10, "y": np.sign(codes) + types, "y_stim": codes, "trial": 1}
+    savemat(path, {"data": {**run, "classes_stim": lines}}, appendmat=False)
+    recording = open_recording(path)
+    assert said(recording)[:2] == [(0, "cue B"), (0, "flash A B C D E F")]
+    np.testing.assert_allclose(recording.samples_uv[:][:, :8], SAMPLES_UV)
+
+
+def test_bnci_2015_003_may_flash_one_cell_at_a_time(path):
+    codes = np.array([i // 16 + 1 if i % 16 < 8 and i < 576 else 0 for i in range(COUNT)])
+    rows = np.vstack([np.arange(COUNT) / 256, SAMPLES_UV.T, codes, codes == 23])
+    savemat(path, {"s1": {"train": rows}}, appendmat=False)
+    assert said(open_recording(path)) == [(0, "cue 23"), *((16 * i, f"flash {i + 1}") for i in range(36))]
+
+
+@pytest.mark.parametrize(
+    "berlin", [{}, {"y_stim": [3, 1, 6], "channels": np.array(list("12345678"), object)}]
+)
+def test_bnci_trials_count_samples_and_classes_from_1(path, berlin):
+    classes = np.array(["Target", "NonTarget"], object)
+    run = {
+        "X": SAMPLES_UV,
+        "trial": np.uint16([101, 301, 401]),
+        "y": [2, 1, 2],
+        "fs": 250,
+        "classes": classes,
+    }
+    savemat(path, {"data": {**run, **berlin}}, appendmat=False)
+    imported = import_file(path)
+    assert said(imported.recording) == [(100, "nontarget"), (300, "target"), (400, "nontarget")]
+    assert any("EOG" in problem.message for problem in imported.problems) == (not berlin)
+    np.testing.assert_array_equal(imported.recording.samples_uv[:], SAMPLES_UV)
+
+
+def test_a_bnci_run_without_trials_is_joined_to_the_rest(path):
+    rest = {"X": SAMPLES_UV, "trial": [], "y": [], "fs": 250, "classes": np.array(["left", "right"], object)}
+    savemat(path, {"data": np.array([rest, {**rest, "trial": 11, "y": 2}], object)}, appendmat=False)
+    assert said(import_file(path).recording) == [(COUNT, "boundary"), (COUNT + 10, "right")]
+
+
+@pytest.mark.parametrize(
+    ("codes", "kinds"),
+    [([-1, 1, -1, -1], ["nontarget", "target", "nontarget", "nontarget"]), ([-1, 1, 1, -1], None)],
+)
+def test_gtecs_trigger_marks_targets_only_where_they_are_rare(path, codes, kinds):
+    trigger = np.zeros((COUNT, 1))
+    for at, code in zip(MARKED, codes, strict=True):
+        trigger[at : at + 25] = code
+    savemat(path, {"y": SAMPLES_UV, "trig": trigger, "fs": np.uint8(250)}, appendmat=False)
+    recording = import_file(path).recording
+    assert said(recording) == list(zip(MARKED, kinds or map(str, codes), strict=True))
+    np.testing.assert_array_equal(recording.samples_uv[:], SAMPLES_UV)
+
+
+def test_colorado_states_target_is_the_letter_that_the_protocol_names(path):
+    codes = np.zeros(COUNT)
+    codes[100:120], codes[300:320] = ord("t"), ord("p")
+    rows = [SAMPLES_UV[:, 0].tolist(), codes.tolist()]
+    entry = {"protocol": "letter-p", "sample rate": 256, "channels": ["P3"], "eeg": {"trial 1": rows}}
+    path.write_text(json.dumps([entry]))
+    assert said(open_recording(path)) == [(100, "cue P"), (100, "flash T"), (300, "flash P")]
+
+
+@pytest.mark.parametrize(
+    ("physical", "is_scaled"),
+    [(None, True), ((-187_500, 187_500), True), ((-262_144, 262_143), False), ((-(2**23), 2**23 - 1), False)],
+)
+def test_a_status_channel_is_read_whether_or_not_its_writer_scaled_it(path, physical, is_scaled):
+    codes = np.array([MARKED.get(i, 0) for i in range(COUNT)], np.int32)
+    described = {"label": "Status", "physical_range": physical}
+    status = (
+        edfio.BdfSignal(codes.astype(float), 200, **described)
+        if is_scaled
+        else edfio.BdfSignal.from_digital(codes + 0x190000, 200, **described)
+    )
+    edfio.Bdf([edfio.BdfSignal(SAMPLES_UV[:, 0], 200, label="Cz"), status]).write(path)
+    assert said(import_file(path).recording) == [(at, str(code)) for at, code in MARKED.items()]
+
+
+def test_a_new_segment_in_a_gdf_is_a_boundary(path):
+    path.write_bytes(made_up.gdf_2()[:-2] + struct.pack("<H", 0x7FFE))
+    assert (500, "boundary") in said(import_file(path).recording)
+
+
+@pytest.mark.parametrize("escaped", [b"%C3%84", b"%C4   "])
+def test_bci2000s_header_may_be_utf_8_or_latin_1(path, escaped):
+    path.write_bytes(made_up.bci2000(gain="0.1%B5V").replace(b"Go%20on", escaped + b" "))
+    recording = open_recording(path)
+    assert said(recording)[2] == (100, "flash Ä % <BS>")
+    np.testing.assert_allclose(recording.samples_uv[:], SAMPLES_UV[:, :2], atol=0.051)
+
+
+def test_bci2000s_codes_are_found_where_stimulus_begin_marks_the_pauses(path):
+    codes, types = speller_states([2, 7])
+    states = {"StimulusCode": codes, "StimulusType": types, "StimulusBegin": codes == 0}
+    savemat(path, {"signal": SAMPLES_UV * 100, **states}, appendmat=False)
+    assert said(open_recording(path))[:2] == [(0, "cue B"), (0, "flash A G M S Y 5")]

@@ -3,7 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from p300_bridge.errors import UserError
-from p300_runtime.channels import is_eeg, match_channels
+from p300_bridge.naming import is_eeg
+from p300_runtime.channels import match_channels
 from p300_runtime.text import decode_text, read_text
 
 

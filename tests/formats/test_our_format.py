@@ -189,3 +189,11 @@ def test_every_sitting_agrees_with_edfio(data):
     for path in paths:
         expected = np.column_stack([signal.data for signal in edfio.read_bdf(path).signals])
         np.testing.assert_allclose(read_recording(path).samples_uv[:], expected, atol=1e-6)
+
+
+def test_annotations_as_mne_bids_writes_them_are_events(tmp_path):
+    rows = ["onset duration trial_type value sample", "1.0 0.0 cue~B 1 250", "1.0 0.0 flash~A~B 2 250"]
+    rows += ["2.0 0.0 Target 3 500", "3.0 0.0 free 4 750"]
+    path = tmp_path / "a_events.tsv"
+    path.write_text("".join(row.replace(" ", "\t").replace("~", " ") + "\n" for row in rows), "utf-8-sig")
+    assert [event.marker for event in read_events(path).events] == ["cue B", "flash A B", "target", "free"]

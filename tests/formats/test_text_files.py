@@ -220,3 +220,65 @@ def test_brainflow_saved_through_pandas_is_still_brainflow(opened):
         imported = opened("\n".join(lines))
         np.testing.assert_array_equal(imported.recording.samples_uv[:], SAMPLES_UV)
         assert (imported.format, marked(imported)) == ("BrainFlow", list(MARKED))
+
+
+def rows_of(columns, separator=","):
+    return "".join(separator.join(map(str, row)) + "\n" for row in np.column_stack(columns).tolist())
+
+
+CODES = np.array([MARKED.get(i, 0) for i in range(COUNT)])
+
+
+@pytest.mark.parametrize("has_header", [True, False])
+def test_the_later_unicorn_recorder_ends_with_a_delta_time_and_a_status(opened, has_header):
+    names = [f"EEG {n}" for n in range(1, 9)] + [f"{s} {a}" for s in ("ACC", "GYR") for a in "XYZ"]
+    header = ",".join([*names, "CNT", "BAT", "VALID", "DT", "STATUS"]) + "\n"
+    index, ones = np.arange(COUNT), np.ones(COUNT)
+    rows = rows_of([SAMPLES_UV, SAMPLES_UV[:, :6] / 99, index, 80 * ones, ones, 3 + index % 3, CODES])
+    imported = opened(header * has_header + rows)
+    assert (imported.recording.rate_hz, imported.recording.channels[:2]) == (250, ("Fz", "C3"))
+    assert marked(imported) == list(MARKED)
+    np.testing.assert_array_equal(imported.recording.samples_uv[:], SAMPLES_UV)
+
+
+def test_a_daisys_pin_is_the_mean_of_two_readings(opened):
+    others = np.zeros((COUNT, 13))
+    others[:, 3], others[100:110, 5], others[[99, 300], 5] = 193, 1, 0.5
+    index = np.arange(COUNT)
+    stamps_s = made_up.START_S + index / 125
+    imported = opened(rows_of([2 * index % 256, SAMPLES_UV, SAMPLES_UV, others, stamps_s, 0 * index], "\t"))
+    assert (imported.recording.rate_hz, len(imported.recording.channels)) == (125, 16)
+    assert (marked(imported), dict(imported.codes)) == ([99, 300], {"D12": 2})
+    assert not any("lost" in problem.message for problem in imported.problems)
+
+
+def test_a_ganglion_numbers_its_samples_in_pairs_and_loses_none(opened):
+    names = ["Sample Index", *(f"EXG Channel {n}" for n in range(4)), *["Other"] * 8]
+    header = "%OpenBCI Raw EXG Data\n%Number of channels = 4\n%Sample Rate = 200 Hz\n"
+    header += ", ".join([*names, "Timestamp", "Marker Channel"]) + "\n"
+    pair = np.arange(COUNT) // 2
+    columns = [100 + pair % 100, SAMPLES_UV[:, :4], np.zeros((COUNT, 8)), made_up.START_S + pair / 100, CODES]
+    imported = opened(header + rows_of(columns, ", "))
+    assert (imported.recording.rate_hz, marked(imported)) == (200, list(MARKED))
+    assert not any("lost" in problem.message for problem in imported.problems)
+    np.testing.assert_array_equal(imported.recording.samples_uv[:], SAMPLES_UV[:, :4])
+
+
+@pytest.mark.filterwarnings("ignore:pkg_resources")
+def test_each_of_brainflows_boards_is_read_as_it_describes_itself_or_else_doubted(opened):
+    from brainflow.board_shim import BoardIds, BoardShim
+
+    boards = [BoardShim.get_board_descr(board.value) for board in BoardIds if board.value >= -1]
+    index, wrong = np.arange(120), []
+    for board in (board for board in boards if len(board.get("eeg_channels", ())) >= 4):
+        rows = np.random.default_rng(0).normal(0, 20, (120, board["num_rows"])).round(2)
+        rows[:, board["package_num_channel"]] = index
+        rows[:, board["timestamp_channel"]] = made_up.START_S + index / board["sampling_rate"]
+        rows[:, board["marker_channel"]] = 7 * (index == 50)
+        imported = opened(rows_of([rows], "\t"))
+        recording = imported.recording
+        is_right = recording.rate_hz == board["sampling_rate"] and marked(imported) == [50]
+        is_right &= np.array_equal(recording.samples_uv[:], rows[:, board["eeg_channels"]])
+        if not is_right and not any(p.is_fatal or "for sure" in p.message for p in imported.problems):
+            wrong.append(board["name"])
+    assert wrong == []

@@ -9,13 +9,13 @@ import numpy as np
 from p300_bridge.lsl.library import CONNECT_S, Correction, Stream, find_stream, is_still_there, load_pylsl
 from p300_bridge.lsl.metadata import UnitGuess, read_layout
 from p300_bridge.lsl.stamps import EEG_SHIFT, StampClock
-from p300_bridge.naming import name_inputs
+from p300_bridge.naming import name_inputs, unicorn_labels
 from p300_bridge.pacing import let_samples_gather
 from p300_bridge.source import Chunk, Signal, SourceUnavailable
 
 _MOST_CHANNELS = 1024
 _HIGHEST_RATE_HZ = 50_000
-_BUFFERED_VALUES = 8_000_000  # a player may send a whole recording at once
+_BUFFERED_VALUES = 800_000  # 400 s of 8 channels, for a fast player; liblsl reserves room for all of it
 _PULL = 512
 _QUIET_S = 1.5  # then we ask whether the stream still exists
 _SILENT_S = 5.0
@@ -64,6 +64,8 @@ def _rank(stream: Stream) -> int:
     if any(word in kind for word in ("quality", "marker", "imped", "power")):
         return 0
     if "eeg" in kind or kind in ("exg", "signal"):  # the last is OpenViBE's
+        return 2
+    if unicorn_labels(stream.name, stream.channel_count):  # of type "Data"
         return 2
     return int(not kind and "eeg" in stream.name.lower())
 

@@ -1,35 +1,18 @@
 """Which of a stream's channels are EEG, and what its numbers mean."""
 
 import logging
-import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from p300_bridge.naming import numbered
+from p300_bridge.naming import is_eeg, numbered, unicorn_labels
+from p300_bridge.units import microvolts_per_lsl_unit
 
 log = logging.getLogger(__name__)
 
-_UV_PER_PREFIX = {
-    "n": 1e-3,
-    "nano": 1e-3,
-    "u": 1,
-    "µ": 1,
-    "μ": 1,
-    "micro": 1,
-    "m": 1e3,
-    "milli": 1e3,
-    "": 1e6,
-}
-_VOLTAGE = re.compile(r"(\w*?)[ -]?(?:v|volts?)")
 _SMALLEST_SWING_UV = 0.02
 _NO_UNIT = ("", "na", "n/a", "none", "unknown")
-_OTHER_THAN_EEG = re.compile(
-    r"(?<![a-z])(?:trig|status|stim|mark|event|count|sample|packet|index|time|acc|gyr|mag|batt|valid|digital"
-    r"|analog|aux|misc|other|imped|quality|contact|interpol|photo|resp|temp(?!oral)|[hv]?eog|e[ck]g|emg|ppg"
-    r"|gsr|eda|(?:sti|trg|ttl|cq|dt)(?![a-z]))"
-)
 
 
 @dataclass(frozen=True)
@@ -81,6 +64,8 @@ def read_layout(info: Any) -> Layout:
         channel = channel.next_sibling("channel")
     if len(described) != count:
         described = [("", "", "")] * count
+    if not any(label for label, _, _ in described) and (unicorn := unicorn_labels(info.name(), count)):
+        described = [(label, "", "") for label in unicorn]
     columns = [column for column, (label, kind, _) in enumerate(described) if _is_eeg(label, kind)]
     if 0 < len(columns) < count:
         dropped = [label or kind for label, kind, _ in described if not _is_eeg(label, kind)]
@@ -104,16 +89,8 @@ def _text(channel: Any, field: str) -> str:
 
 
 def _is_eeg(label: str, kind: str) -> bool:
-    words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", label)  # HardwareMarker, but not FCz
-    # Senders often call every channel EEG, so the label counts too.
-    return not _OTHER_THAN_EEG.search(f"{kind} {words}".lower())
+    return is_eeg(kind) and is_eeg(label)  # senders often call every channel EEG
 
 
 def _uv_per(unit: str) -> float | None:
-    unit = unit.lower()
-    if unit in _NO_UNIT:
-        return 1.0  # LSL's convention for EEG
-    if re.fullmatch(r"-?\d", unit):  # MNE-LSL gives the power of ten
-        return 10.0 ** (6 + int(unit))
-    voltage = _VOLTAGE.fullmatch(unit)
-    return _UV_PER_PREFIX.get(voltage[1]) if voltage else None
+    return 1.0 if unit.lower() in _NO_UNIT else microvolts_per_lsl_unit(unit)  # LSL's convention for EEG

@@ -20,6 +20,8 @@ _RECENT_S = 3.0
 _HISTORY_S = 12.0
 _FURTHEST_BEHIND_S, _FURTHEST_AHEAD_S = 120.0, 86_400.0
 _LONGEST_OVERLAP_S = 2.0
+_FAST = 1.5  # times the nominal rate
+_WORST_ERROR_S = 0.015
 
 
 def is_on_our_clock(ahead_s: float) -> bool:
@@ -108,33 +110,50 @@ class StampClock:
         self._uneven = np.concatenate((self._uneven[-kept:], uneven))
         self._last_row = rows[-1]
 
-    def _line(self, count: int) -> tuple[np.ndarray, float]:
-        """The fitted times of the newest `count` samples, and the period."""
+    def _line(self, count: int) -> tuple[np.ndarray, float] | None:
+        """The fitted times of the newest `count` samples, and the period; None if they cannot be timed."""
         period_s = 1 / self._rate_hz
         half = len(self._stamps_s) // 2
         thinned = max(1, half // 200)
         if half > self._rate_hz / 2:
             spans_s = self._stamps_s[-half::thinned] - self._stamps_s[-2 * half : -half : thinned]
             period_s = max(float(np.median(spans_s)) / half, LUMP * period_s)
-        if half > 4 * self._rate_hz and abs(period_s * self._rate_hz - 1) > 0.05 and not self._warned_of_rate:
+        speed = 1 / (period_s * self._rate_hz)
+        if half > 4 * self._rate_hz and abs(1 / speed - 1) > 0.05 and not self._warned_of_rate:
             self._warned_of_rate = True
             log.warning(
-                "%s says that it runs at %g Hz, and its time stamps say %.0f Hz. Check the sender.",
+                "The stamps of %s contradict its rate of %g Hz: they say %.0f Hz. Correct the rate. A player "
+                "that is faster than real time must stamp samples and markers with the recording's times, "
+                "or they cannot be lined up and little is typed.",
                 *(self._name, self._rate_hz, 1 / period_s),
             )
         ages = np.arange(0, min(len(self._stamps_s), max(count, round(2 * self._rate_hz))), thinned)
-        newest_s = np.median(self._stamps_s[-1 - ages] + ages * period_s)
+        if speed > _FAST:
+            # liblsl dates a chunk back at the nominal rate, so a fast player's only true stamps are the last.
+            ends = np.flatnonzero(self._uneven[::-1][: ages[-1]]) + 1
+            if len(ends) > 2:
+                stamps_s = self._stamps_s[-1 - ends] - self._stamps_s[-1]
+                ages, period_s = ends, max(-float(np.polyfit(ends, stamps_s, 1)[0]), LUMP / self._rate_hz)
+        guesses_s = self._stamps_s[-1 - ages] + ages * period_s
+        newest_s = np.median(guesses_s)
+        # Such a player's every delay is magnified, until its markers fall on the wrong samples.
+        if speed > _FAST and np.percentile(np.abs(guesses_s - newest_s), 95) * speed > _WORST_ERROR_S:
+            return None
         return newest_s - period_s * np.arange(count)[::-1], period_s
 
     def _emit(self, rows: np.ndarray, jittery: bool, lost: int) -> list[Chunk]:
-        times_s, period_s = self._line(len(rows)) if jittery else (rows[:, -1], 1 / self._rate_hz)
-        times_s = times_s + self._shift.seconds
+        line = self._line(len(rows)) if jittery else (rows[:, -1], 1 / self._rate_hz)
+        if line is None:
+            self._after_gap = True
+            return []
+        times_s, period_s = line[0] + self._shift.seconds, line[1]
         if self._after_gap:
             later = times_s > self._last_time_s
             if not later.any():
                 return []
             rows, times_s = rows[later], times_s[later]
-            lost += max(0, round((times_s[0] - self._last_time_s) * self._rate_hz) - 1)
+            if np.isfinite(self._last_time_s):
+                lost += max(0, round((times_s[0] - self._last_time_s) * self._rate_hz) - 1)
         if np.diff(times_s, prepend=self._last_time_s).min() < period_s / 2:
             ramp_s = period_s / 2 * np.arange(1, len(rows) + 1)
             times_s = np.maximum.accumulate(np.maximum(times_s - ramp_s, self._last_time_s)) + ramp_s

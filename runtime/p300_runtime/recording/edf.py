@@ -12,7 +12,8 @@ from fractions import Fraction
 from pathlib import Path
 
 from p300_bridge.errors import UserError
-from p300_runtime.channels import is_eeg
+from p300_bridge.naming import is_eeg
+from p300_bridge.units import microvolts_per
 from p300_runtime.recording import limits
 from p300_runtime.recording.disk import INT24, DiskSamples, Records, Run, value_bytes
 
@@ -20,15 +21,6 @@ FORMAT_VERSION = 1
 BDF_MAGIC = b"\xffBIOSEMI"
 # Label, transducer, unit, physical minimum and maximum, digital likewise, filters, samples a record, spare.
 SIGNAL_FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
-
-_PREFIX_UV = {"": 1e6, "m": 1e3, "milli": 1e3, "n": 1e-3, "nano": 1e-3, "p": 1e-6, "pico": 1e-6}
-_PREFIX_UV |= dict.fromkeys(("u", "μ", "mu", "micro", "âμ"), 1.0)  # the last is UTF-8 read as Latin-1
-
-
-def microvolts_per(unit: str) -> float | None:
-    """1000 for "mV"; None for what is not a voltage."""
-    voltage = re.fullmatch(r"(.*?)[ -]?v(?:olts?)?", unit.strip().casefold())
-    return _PREFIX_UV.get(voltage[1]) if voltage else None
 
 
 @dataclass(frozen=True)

@@ -163,6 +163,8 @@ def _meaning(kind: str, value: str) -> tuple[str, tuple[str, ...], str]:
     value = "" if value.lower() in _NOTHING else re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", value)
     if kind.lower() in _NOTHING:
         kind, value = value, ""
+    if marker := re.fullmatch(r"(?i)(cue|flash) +(\S.*)", kind):
+        kind, value = marker[1], marker[2]  # as mne-bids writes an annotation; its value only numbers them
     code = " ".join(f"{kind} {value}".split())
     if re.fullmatch(r"(?i)non[-_ ]target", kind):
         kind = "nontarget"

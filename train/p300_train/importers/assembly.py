@@ -8,11 +8,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from p300_bridge.errors import UserError
-from p300_runtime.channels import are_generic, electrode, is_eeg, match_channels
+from p300_bridge.naming import is_eeg
+from p300_bridge.units import microvolts_per
+from p300_runtime.channels import are_generic, electrode, match_channels
 from p300_runtime.events import FLASH_KINDS, Event
 from p300_runtime.recording import Recording, limits
 from p300_runtime.recording.disk import DiskSamples, blocks
-from p300_runtime.recording.edf import microvolts_per
 from p300_runtime.recording.events_file import EventsFile
 from p300_runtime.recording.recording import Samples
 from p300_train.importers import markers, plausibility

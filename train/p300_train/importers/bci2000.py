@@ -3,11 +3,12 @@
 import re
 from dataclasses import replace
 from pathlib import Path
-from urllib.parse import unquote
+from urllib.parse import unquote_to_bytes
 
 import numpy as np
 
 from p300_bridge.naming import numbered
+from p300_bridge.units import microvolts_per
 from p300_runtime.recording import edf, limits
 from p300_runtime.recording.disk import DiskSamples, Records, Run, blocks, value_bytes
 from p300_train.importers import spellers
@@ -15,7 +16,7 @@ from p300_train.importers.contents import Contents, code_text
 
 _TYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
 _MAX_HEADER_BYTES = 10_000_000
-_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)([A-Za-z]*)", re.ASCII)
+_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)([A-Za-zµμ]*)", re.ASCII)
 
 Parameters = dict[str, list[str]]  # the words after each name, still %-escaped
 
@@ -71,7 +72,13 @@ def _parameters(header: str) -> Parameters:
 
 
 def _text(word: str) -> str:
-    return "" if word in ("%", "%0", "%00") else unquote(word.replace("%%", "%25"), "latin-1")
+    if word in ("%", "%0", "%00"):
+        return ""
+    content = unquote_to_bytes(word.replace("%%", "%25").encode("latin-1"))
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
+        return content.decode("latin-1")
 
 
 def _dimension(words: list[str]) -> tuple[int, list[str]]:
@@ -89,8 +96,8 @@ def _list(parameters: Parameters, name: str) -> list[str]:
 
 def _quantity(path: Path, name: str, word: str) -> float:
     """A number, in hertz or microvolts if it has a unit."""
-    match = _QUANTITY.fullmatch(word[:50])
-    factor = match and ({"": 1, "Hz": 1, "kHz": 1000}.get(match[2]) or edf.microvolts_per(match[2]))
+    match = _QUANTITY.fullmatch(_text(word[:50]))
+    factor = match and ({"": 1, "Hz": 1, "kHz": 1000}.get(match[2]) or microvolts_per(match[2]))
     if not match or not factor or abs(float(match[1])) > 1e12:
         raise edf.damaged(path, f"its {name} is {word[:50]!r}, not a number")
     return float(match[1]) * factor

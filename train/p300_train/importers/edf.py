@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from p300_bridge.units import microvolts_per
 from p300_runtime.events import Event
 from p300_runtime.recording import limits
 from p300_runtime.recording.disk import Run, blocks, value_bytes
-from p300_runtime.recording.edf import Channel, Header, microvolts_per, read_header
+from p300_runtime.recording.edf import Channel, Header, read_header
 from p300_train.importers import spellers
 from p300_train.importers.contents import Contents, Marker, code_text, trigger_markers
 
@@ -69,11 +70,16 @@ def _levels(header: Header, channel: Channel) -> np.ndarray:
 def _pulses(header: Header, channel: Channel) -> list[Marker]:
     if not channel.per_record:
         return []
-    if header.format.startswith("BDF") and channel.name.lower() == "status":
-        # BioSemi's codes are the stored bits, whatever the range says; the upper eight are not codes.
-        stored = replace(channel, run=Run(channel.run.start_byte, channel.run.dtype))
-        return trigger_markers(_levels(header, stored).astype(np.int32) & 0xFFFF, header.rate_hz(channel))
-    return trigger_markers(_levels(header, channel), header.rate_hz(channel))
+    if not (header.format.startswith("BDF") and channel.name.lower() == "status"):
+        return trigger_markers(_levels(header, channel), header.rate_hz(channel))
+    # BioSemi's codes are the stored bits, whatever the range says; the upper eight are not codes.
+    # Libraries that scale every channel alike show themselves: scaled, their levels are whole numbers.
+    levels = _levels(header, replace(channel, run=Run(channel.run.start_byte, channel.run.dtype)))
+    scaled = np.unique(levels) * channel.run.gain + channel.run.offset
+    whole = np.rint(scaled)
+    if len(set(whole)) == len(whole) and (np.abs(scaled - whole) <= min(abs(channel.run.gain), 0.1)).all():
+        levels = _levels(header, channel)
+    return trigger_markers(levels.astype(np.int32) & 0xFFFF, header.rate_hz(channel))
 
 
 def _annotations(header: Header) -> tuple[list[Marker], list[float]]:

@@ -25,6 +25,7 @@ _TYPES = {
     17: "<f8",
     279: INT24,
 }
+_NEW_SEGMENT = str(0x7FFE)
 _UNIT_CODES = {4256: "V", 4274: "mV", 4275: "uV", 4276: "nV"}
 # As in EDF, but binary; the sample count is followed by the type.
 _FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 4, 4)
@@ -59,7 +60,8 @@ def read(path: Path, part: str | None) -> Contents:
     markers, warnings = _event_table(
         path, header_bytes + stated * records.record_bytes, version, contents.rate_hz or 1
     )
-    return replace(contents, markers=markers, warnings=warnings)
+    boundaries_s = [onset_s for onset_s, code in markers if code == _NEW_SEGMENT and onset_s > 0]
+    return replace(contents, markers=markers, boundaries_s=boundaries_s, warnings=warnings)
 
 
 def _record_s(path: Path, fixed: bytes, version: float) -> Fraction:

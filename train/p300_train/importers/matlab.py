@@ -140,18 +140,24 @@ def _competition_3(variables: Variables) -> Contents:
 def _gtec_speller(rows: np.ndarray) -> Contents:
     """BNCI 2015-003: time, eight channels, the code, and whether it is a target."""
     stamped_hz = timing.stamped_rate(rows[0]) or 256
-    states = {"StimulusCode": rows[9], "StimulusType": rows[10]}
+    states: Variables = {"StimulusCode": rows[9], "StimulusType": rows[10]}
+    if rows[9].max() > len(_COLUMNS_FIRST):  # one cell at a time, in an order that the files do not state
+        states["lines"] = {code: (str(code),) for code in range(1, len(_GRID) + 1)}
     return _speller(
         "BNCI 2015-003", rows[1:9].T, timing.usual_rate(stamped_hz) or stamped_hz, _GTEC_CHANNELS, states
     )
 
 
 def _santa_lucia(run: Variables) -> Contents:
-    """BNCI 2014-008 and 2014-009."""
+    """BNCI 2014-008 and 2014-009, which label every sample."""
+    if np.size(run["y"]) != len(run["X"]):  # Berlin's spellers have the same names, with a value a flash
+        return _bnci_trials(run)
     rows_first = "row" in str(np.ravel(run.get("classes_stim", [""]))[0]).lower()
     lines = spellers.lines_of(_GRID, 6, rows_first)
     states = {"StimulusCode": run["y_stim"], "StimulusType": run["y"] == 2, "lines": lines}
-    return _speller("BNCI 2014-008/009", run["X"], float(run.get("fs", 256)), _names(run), states)
+    contents = _speller("BNCI 2014-008/009", run["X"], float(run.get("fs", 256)), _names(run), states)
+    # 2014-009, the one with 16 channels, is ten times too large. MOABB corrects it likewise.
+    return replace(contents, units_uv=0.1 if len(contents.channels) == 16 else 1.0)
 
 
 def _names(run: Variables) -> tuple[str, ...]:
@@ -164,7 +170,10 @@ def _bnci_trials(run: Variables) -> Contents:
     rate_hz, classes = float(run["fs"]), dict(enumerate(np.ravel(run.get("classes", [])), 1))
     trials = zip(np.ravel(run["trial"]).tolist(), np.ravel(run["y"]).tolist(), strict=True)
     markers = [((start - 1) / rate_hz, code_text(classes.get(label, label))) for start, label in trials]
-    return Contents("BNCI", run["X"], rate_hz, _names(run), markers)
+    warnings = ("It names no channels, and some BNCI sets end with EOG. Pick with convert --channels.",)
+    return Contents(
+        "BNCI", run["X"], rate_hz, _names(run), markers, warnings=warnings * ("channels" not in run)
+    )
 
 
 def _gtec_oddball(variables: Variables) -> Contents:

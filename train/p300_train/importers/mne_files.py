@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from p300_bridge.units import microvolts_per
 from p300_runtime.recording import limits
-from p300_runtime.recording.edf import microvolts_per
 from p300_train.importers.contents import Contents, Marker, code_text, trigger_markers
 from p300_train.importers.edf import TRIGGER_NAME
 from p300_train.importers.library import reading_as

@@ -40,9 +40,9 @@ def disguised_channels(samples: Samples, names: tuple[str, ...]) -> tuple[set[in
     counters = {index for index in unnamed if _is_counter(windows[..., index], steps[..., index])}
     still = [index for index in unnamed if np.mean(steps[..., index] == 0) > 0.5]
     triggers = {index for index in still if _is_trigger(samples, index)}
-    if len(unnamed) == len(names) in (17, 18) and 15 in counters:
-        # A Unicorn: motion, battery, counter and validity follow the EEG.
-        return set(range(8, len(names))), triggers & {17}
+    if len(unnamed) == len(names) in (17, 18, 19) and counters & {14, 15}:
+        # A Unicorn: motion, battery, counter and validity follow the EEG, and any trigger comes last.
+        return set(range(8, len(names))), triggers & {max(17, len(names) - 1)}
     return (counters, triggers) if len(counters | triggers) < len(names) else (set(), set())
 
 

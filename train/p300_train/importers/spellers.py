@@ -49,9 +49,9 @@ def from_states(
     """The markers and events in (samples,) states named as in `STATES`, of which only the code is needed."""
     codes = states["StimulusCode"]
     keys = _keys(states)
-    begins = [
-        states[name] != 0 for name in ("StimulusBegin", "Flashing") if name in states and states[name].any()
-    ]
+    begins = [states[name] != 0 for name in ("StimulusBegin", "Flashing") if name in states]
+    # Some early applications raise StimulusBegin between the stimuli, and not with them.
+    begins = [is_on for is_on in begins if (is_on if keys else codes[is_on]).any()]
     showing = begins[0] if begins else codes != 0
     at = onsets(showing if keys else np.where(showing, codes, 0))  # keys say what is lit, whatever the code
     markers = [(int(index) / rate_hz, code_text(codes[index])) for index in at]

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from p300_bridge.errors import UserError
-from p300_runtime.recording.edf import microvolts_per
+from p300_bridge.units import microvolts_per
 from p300_train.importers import mne_files, timing
 from p300_train.importers.contents import Contents, Marker, code_text, onsets
 from p300_train.importers.table import Body, Table, find_table, read_body, to_number
@@ -106,9 +106,10 @@ def _markers(table: Table, layout: Layout, body: Body, stamps_s: np.ndarray, rat
             markers.append((row / rate_hz, code))
         previous = code
     levels = {name: body.side[column] for column, name in layout.pins.items()}
-    if all(np.isin(pin, (0, 1)).all() for pin in levels.values()):
+    # With a Daisy, each row holds the mean of two readings of a pin.
+    if all(np.isin(pin, (0, 0.5, 1)).all() for pin in levels.values()):
         markers += [
-            (row / rate_hz, name) for name, pin in levels.items() for row in onsets(pin).tolist() if row
+            (row / rate_hz, name) for name, pin in levels.items() for row in onsets(pin > 0).tolist() if row
         ]
     return markers
 

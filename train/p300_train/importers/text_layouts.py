@@ -7,11 +7,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from p300_bridge.frames import UNICORN_CHANNELS
-from p300_bridge.naming import numbered
-from p300_runtime.channels import electrode, is_eeg
+from p300_bridge.naming import is_eeg, numbered
+from p300_runtime.channels import electrode
 from p300_train.importers.table import Table, to_number
 
 _MUSE = ("TP9", "AF7", "AF8", "TP10")
+_ANT_RATES_HZ = (500, 512, 1000, 1024, 2000, 2048, 4000, 4096, 8000, 8192, 16000, 16384)
 _MARKER_NAME = r"(marker|trigger|trig|trg|stim|stimulus|event|status|label)s?( ?(channel|value|code|id|0|1))?"
 
 # BrainFlow's files do not name their board. By the number of columns: how many of them after the counter
@@ -19,18 +20,27 @@ _MARKER_NAME = r"(marker|trigger|trig|trg|stim|stimulus|event|status|label)s?( ?
 _BRAINFLOW = {
     7: (4, (256, 250)),
     8: (4, (256, 250)),
-    11: (8, (250,)),
+    11: (8, (250, 256)),
     12: (8, (256, 250)),
     13: (8, (125, 500)),
-    14: (8, (512, 2000)),
+    14: (8, _ANT_RATES_HZ),
     15: (4, (200,)),
+    17: (8, (250, 50)),
+    22: (8, (125, *_ANT_RATES_HZ)),
     24: (8, (250, 500, 1000, 2000)),
+    25: (4, (200, 250, 400, 800, 1600)),
+    27: (23, (500,)),
     32: (16, (125, 250, 500, 1000)),
+    34: (24, _ANT_RATES_HZ),
     35: (32, (512,)),
     36: (32, (250,)),
-    38: (32, (500, 1000, 2000)),
-    70: (64, (500, 1000, 2000)),
+    38: (32, _ANT_RATES_HZ),
+    62: (32, _ANT_RATES_HZ),
+    70: (64, _ANT_RATES_HZ),
+    94: (64, _ANT_RATES_HZ),
+    131: (128, (256,)),
 }
+_BRAINFLOW_IN_DOUBT = (11, 12, 22, 25)  # boards with other numbers of electrodes have as many columns
 
 
 @dataclass(frozen=True)
@@ -150,17 +160,18 @@ def _signals(table: Table) -> dict[int, str]:
 def _unicorn(table: Table) -> Layout | None:
     signals = dict(enumerate(UNICORN_CHANNELS))
     if not table.names:
-        if (
-            not 17 <= table.width <= 19
-            or len(table.first_rows) < 3
-            or np.median(np.diff(table.first_values(15))) != 1
-        ):
+        if not 17 <= table.width <= 19 or len(table.first_rows) < 3:
+            return None
+        # Later versions put the counter before the battery.
+        counter = next((c for c in (14, 15) if np.median(np.diff(table.first_values(c))) == 1), None)
+        if counter is None:
             return None
         if table.width == 19 and _is_clock(table, 17):
-            return Layout("BrainFlow", signals, (250,), 17, 1.0, 15, (18,))
-        return Layout(
-            "Unicorn Recorder", signals, (250,), counter=15, markers=(table.width - 1,) * (table.width > 17)
-        )
+            return Layout("BrainFlow", signals, (250,), 17, 1.0, counter, (18,))
+        # After the validity come the milliseconds since the last sample, the trigger, or both.
+        has_trigger = table.width > 17 and np.median(table.first_values(table.width - 1)) == 0
+        markers = (table.width - 1,) * bool(has_trigger or table.width == 19)
+        return Layout("Unicorn Recorder", signals, (250,), counter=counter, markers=markers)
     columns = _in_order(table, r"eeg (\d{1,4})")
     if len(columns) != len(UNICORN_CHANNELS):
         return None
@@ -172,7 +183,7 @@ def _unicorn(table: Table) -> Layout | None:
         counter=_column(table, "counter|cnt"),
         markers=_marker_column(table),
     )
-    if _column(table, r"(accelerometer|acc|battery|validation|valid)\b.*") is not None:
+    if _column(table, r"(accelerometer|acc|gyr|bat|battery|validation|valid|cnt)\b.*") is not None:
         return layout
     if _column(table, "time.*") is not None or _stated_rates(table) or len(_signals(table)) > len(columns):
         return None
@@ -191,7 +202,7 @@ def _brainflow(table: Table) -> Layout | None:
         return None
     count, rates_hz = _BRAINFLOW.get(table.width - first, (table.width - first - 3, ()))
     warnings: tuple[str, ...] = ()
-    if not rates_hz or table.width - first in (11, 12):
+    if not rates_hz or table.width - first in _BRAINFLOW_IN_DOUBT:
         warnings = (
             "Its board is not known for sure. "
             f"Columns 2 to {count + 1} are taken for EEG; see convert --channels.",

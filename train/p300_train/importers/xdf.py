@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from p300_bridge.units import microvolts_per_lsl_unit
 from p300_runtime.recording import limits
-from p300_runtime.recording.edf import microvolts_per
 from p300_train.importers import timing
 from p300_train.importers.contents import Contents, Marker, choose_part, code_text, trigger_markers
 from p300_train.importers.edf import TRIGGER_NAME
@@ -126,7 +126,7 @@ def _contents(
         names,
         markers,
         boundaries_s=(gaps / per_s).tolist(),
-        units_uv=[microvolts_per(_field(channel, "unit")) or 1.0 for channel in described],
+        units_uv=[microvolts_per_lsl_unit(_field(channel, "unit")) or 1.0 for channel in described],
         not_eeg=frozenset(() if all(is_other) else np.flatnonzero(is_other).tolist()),
         stamped_rate_hz=stamped_hz,
         parts=parts,
