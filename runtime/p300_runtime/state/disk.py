@@ -4,6 +4,7 @@ import errno
 import json
 import logging
 import shutil
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -18,6 +19,7 @@ log = logging.getLogger(__name__)
 VERSION = 1
 MAX_JSON_BYTES = 16_000_000
 RESERVE_BYTES = 2_000_000
+RESERVE_RETRY_S = 10.0
 
 _FULL = (errno.ENOSPC, errno.EDQUOT)
 
@@ -56,6 +58,14 @@ class Disk:
         self.problem = ""  # why something is still unwritten
         self._unwritten: dict[Path, Callable[[Path], None] | str] = {}
         self._reserve = root / "reserve"
+        self._reserve_due_s = 0.0
+
+    def tend(self) -> None:
+        """Write what is waiting, and then put back a reserve that was given up. Call it now and then."""
+        self.flush()
+        if self.writes and not self.problem and time.monotonic() >= self._reserve_due_s:
+            self._reserve_due_s = time.monotonic() + RESERVE_RETRY_S
+            self.make_reserve()
 
     def make_reserve(self) -> None:
         with suppress(OSError, UserError):

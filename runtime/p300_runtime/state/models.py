@@ -24,13 +24,17 @@ class Models:
 
     def __init__(self, disk: Disk, folder: Path) -> None:
         self._disk, self._folder = disk, folder
-        entries = disk.read_json(folder / "index.json", _entries)
-        self.entries = entries or [Entry(number) for number in self._numbers()[:2]]  # the first is in use
+        listed = disk.read_json(folder / "index.json", _entries) or []
+        # On a full disk the index can get ahead of the models, so any that it lacks are the last resort.
+        known = {entry.number for entry in listed}
+        found = [Entry(number) for number in self._numbers() if number not in known]
+        self.entries = listed + found  # the first is in use
         self.model: Model | None = None
         self.has_learnt = False
         self._given: Entry | None = None
         while self.entries and not self._load():
             del self.entries[0]
+        self.entries = [entry for entry in self.entries if entry in listed] or self.entries[:2]
 
     @property
     def current(self) -> Entry | None:

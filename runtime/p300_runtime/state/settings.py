@@ -132,11 +132,12 @@ def load_settings(disk: Disk) -> SettingsFile:
     """The file as far as it is sound, or else the copy of what the daemon last wrote."""
     path, copy = _paths(disk)
     file = disk.read(path, read_settings)
-    if file is None and path.exists() and (file := disk.read(copy, read_settings)):
+    if file is None and (file := disk.read(copy, read_settings)):
         disk.notice("The settings that were last saved are in use.")
         save_settings(disk, file)
     if file and file.faults:
         disk.set_aside(path, f"Passed over in {path}: {' '.join(file.faults[:5])}")
+        _fill_gaps(file, disk.read(copy, read_settings) or SettingsFile())
     elif file and not (copy.is_file() and copy.read_bytes() == file.text().encode()):
         disk.save(copy, file.text())
     return file or SettingsFile()
@@ -145,6 +146,15 @@ def load_settings(disk: Disk) -> SettingsFile:
 def save_settings(disk: Disk, file: SettingsFile) -> None:
     for path in _paths(disk):
         disk.save(path, file.text())
+
+
+def _fill_gaps(file: SettingsFile, earlier: SettingsFile) -> None:
+    """A setting that was passed over keeps its last value: its default could mean another amplifier."""
+    file.everybody = earlier.everybody | file.everybody
+    for key, table in file.people.items():
+        for name, value in earlier.people.get(key, {}).items():
+            if name in earlier.everybody or name not in file.everybody:
+                table.setdefault(name, value)
 
 
 def _paths(disk: Disk) -> tuple[Path, Path]:
