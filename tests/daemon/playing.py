@@ -61,7 +61,7 @@ class Player:
             self.next, self._lost = end, 0
             await asyncio.sleep(0)
             if end // 5000 != (end - len(times_s)) // 5000:
-                await self.live.recordings()  # or we would outrun any disk
+                await self.live.recordings.stored()  # or we would outrun any disk
 
     def skip(self, seconds):
         self._lost = int(seconds * self.recording.rate_hz)

@@ -203,7 +203,7 @@ async def test_an_update_of_the_model_does_not_disturb_the_filter(model, hello, 
 async def test_a_first_model_can_come_at_any_time(model, hello, tmp_path, kind):
     async with Live(tmp_path) as live:
         if kind:
-            live.begin_recording(kind)
+            live.recordings.begin(kind)
         player = Player(live, hello)
         await player.play(starts_s(hello)[2] - 1.5)
         assert len(live.status.quality) == 8 and not live.status.has_model and not player.of(ScoredFlash)

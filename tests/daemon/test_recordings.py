@@ -41,24 +41,24 @@ async def test_a_calibration_has_a_file_of_its_own_that_can_be_fitted(tmp_path, 
     async with Live(tmp_path) as live:
         player = Player(live, copying, chunk=100)
         await player.play(1.5)
-        live.begin_recording()
+        live.recordings.begin()
         await player.play(60)
-        assert read_recording(await live.recording_so_far()).duration_s == pytest.approx(58.5, abs=0.51)
+        assert read_recording(await live.recordings.so_far()).duration_s == pytest.approx(58.5, abs=0.51)
         live.lost("The port has gone.")
         player.skip(2)
         player.connect()
         await player.play()
-        path = await live.end_recording()
-        assert [one.kind for one in await live.recordings()] == ["spelling", "calibration"]
+        path = await live.recordings.end()
+        assert [one.kind for one in await live.recordings.stored()] == ["spelling", "calibration"]
     assert typed(replay(calibrate([read_recording(path)]), hello).selections) == "HELLO"
 
 
 @on_a_loop
 async def test_a_calibration_without_samples_is_refused(tmp_path):
     async with Live(tmp_path) as live:
-        live.begin_recording()
+        live.recordings.begin()
         with pytest.raises(UserError, match="no samples came"):
-            await live.end_recording()
+            await live.recordings.end()
 
 
 @on_a_loop
@@ -69,12 +69,12 @@ async def test_the_budget_takes_the_oldest_whatever_the_clock_says(model, tmp_pa
     (tmp_path / "mine_eeg.bdf").write_bytes(bytes(1_000_000))
     async with Live(tmp_path, budget_bytes=500_000) as live:
         live.set_model(model)
-        live.begin_recording()
+        live.recordings.begin()
         player = Player(live, simulated_recording(text, seed=2, repetitions=6, strength=4), chunk=50)
         await player.play(14.8)
         await player.play(15.0)
         live.lost("")  # or the end would wait for samples
-        calibration = await live.end_recording()
+        calibration = await live.recordings.end()
         player.connect()
         await player.play()
     first, *rest = kept = sorted(tmp_path.glob("0*.bdf"))
@@ -96,18 +96,18 @@ async def test_recording_can_be_switched_off_and_erased(model, hello, tmp_path):
         live.set_model(model)
         player = Player(live, hello)
         await player.play(15)
-        live.record_use(False)
+        live.recordings.record_use(False)
         await player.play(30)
-        (only,) = await live.recordings()
+        (only,) = await live.recordings.stored()
         assert read_recording(only.path).duration_s == 15
-        live.record_use(True)
+        live.recordings.record_use(True)
         await player.play(50)
-        await live.erase_recordings(only.number)
-        assert [one.number for one in await live.recordings()] == [2]
-        await live.erase_recordings()
+        await live.recordings.erase(only.number)
+        assert [one.number for one in await live.recordings.stored()] == [2]
+        await live.recordings.erase()
         assert not list(tmp_path.iterdir())
         await player.play()
-        assert len(await live.recordings()) == 1
+        assert len(await live.recordings.stored()) == 1
     assert player.typed == "HELLO"
 
 
@@ -121,7 +121,7 @@ async def test_recording_leaves_room_on_the_disk_and_resumes(model, hello, tmp_p
             patch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=20_000_000))
             await player.play(25)
             assert "disk is full" in live.status.recording_warning
-            assert not await live.recordings()
+            assert not await live.recordings.stored()
         await player.play()
     assert player.typed == "HELLO"
     assert live.status.recording_warning is None and len(list(tmp_path.glob("*.bdf"))) == 1

@@ -99,7 +99,7 @@ class Rig:
             self.deliver(lump)
         # In real time, the loop and the disk have long caught up when the next lump comes.
         with suppress(UserError):  # nothing is written yet
-            self._runner.get_loop().run_until_complete(self.live.recording_so_far())
+            self._runner.get_loop().run_until_complete(self.live.recordings.so_far())
         return lump
 
     def deliver(self, lump: Lump) -> None:

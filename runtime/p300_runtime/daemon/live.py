@@ -13,7 +13,6 @@ import asyncio
 import itertools
 import logging
 import math
-import re
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -29,14 +28,8 @@ from p300_bridge.sources import make_source
 from p300_runtime.channels import match_channels
 from p300_runtime.daemon.acquisition import Acquisition
 from p300_runtime.daemon.monitor import Monitor
-from p300_runtime.daemon.recorder import (
-    BUDGET_BYTES,
-    ORDINARY,
-    Recorder,
-    StoredRecording,
-    Tape,
-    stored_recordings,
-)
+from p300_runtime.daemon.recorder import BUDGET_BYTES, ORDINARY, Recorder
+from p300_runtime.daemon.recordings import Recordings
 from p300_runtime.daemon.status import Interruption, Latency, PhotodiodeEdge, Status
 from p300_runtime.daemon.track import Mark, OddsFrom, Track, Wishes
 from p300_runtime.dialects import END
@@ -49,8 +42,6 @@ log = logging.getLogger(__name__)
 
 Notice = ScoredFlash | Selection | Status | Interruption | PhotodiodeEdge
 
-_TAIL_S = 1.0  # kept after a calibration's last event, for its epoch
-
 
 class Live:
     """Works with no amplifier, and with no model: then it only records and judges the electrodes."""
@@ -61,7 +52,7 @@ class Live:
         self._loop = asyncio.get_running_loop()
         self._recorder = Recorder(recordings, budget_bytes)
         self._wishes = Wishes()
-        self._records_use = True
+        self.recordings = Recordings(self._recorder, self._wishes, lambda: self._track, self._publish_soon)
         self._acquisition: Acquisition | None = None
         self._track: Track | None = None
         self._monitor: Monitor | None = None
@@ -69,7 +60,6 @@ class Live:
         self._outbox: deque[Notice] = deque()
         self._early: deque[Mark] = deque(maxlen=100)
         self._numbers = itertools.count(1)
-        self._latest_mark_s = -math.inf
         self._latencies_s: deque[float] = deque(maxlen=500)
         self._lost = 0
         self._is_lit = False
@@ -96,10 +86,6 @@ class Live:
     @property
     def model(self) -> Model | None:
         return self._wishes.model
-
-    @property
-    def _tape(self) -> Tape | None:
-        return self._track.tape if self._track else None
 
     def subscribe(self, callback: Callable[[Notice], object]) -> Callable[[], None]:
         """Have every notice passed to `callback`, until the function that is returned is called.
@@ -138,7 +124,7 @@ class Live:
         They default to even ones on the model's symbols. Returns the `index` that its result will have.
         """
         mark = Mark(event.onset_s, next(self._numbers), event, odds)
-        self._latest_mark_s = max(self._latest_mark_s, event.onset_s)
+        self._wishes.latest_mark_s = max(self._wishes.latest_mark_s, event.onset_s)
         if self._track:
             self._track.mark(mark)
         else:  # a presenter may be a moment ahead of the amplifier
@@ -154,73 +140,19 @@ class Live:
 
     def close_selection(self) -> None:
         """No flash follows those marked: end the selection, sure or not, once its last epoch is in."""
-        self.mark(Event(self._latest_mark_s + 0.001, END))
+        self.mark(Event(self._wishes.latest_mark_s + 0.001, END))
 
     def abandon(self) -> None:
         """End the open selection now with nothing chosen, and record a boundary."""
         if self._track:
             self._track.abandon()
         self._early.clear()
-        self._latest_mark_s = -math.inf
+        self._wishes.latest_mark_s = -math.inf
         self._publish_soon()
 
     def posterior(self) -> dict[str, float] | None:
         """The symbols' probabilities in the selection under way. What is left of 1 is "idle"."""
         return self._track.spelling.pipeline.posterior() if self._track and self._track.spelling else None
-
-    def begin_recording(self, kind: str = "calibration") -> None:
-        """Give what follows one file of its own, reconnections included. The budget never deletes it."""
-        if not re.fullmatch("[a-z]{1,20}", kind) or kind == ORDINARY:
-            raise ValueError(f"{kind!r} is not a kind of recording")
-        self._record_as(kind)
-
-    async def recording_so_far(self) -> Path:
-        """The file that is being written, which can be read as it grows. It lacks half a second at most."""
-        return await self._written(self._tape)
-
-    async def end_recording(self) -> Path:
-        """Wait for the last marked flash's epoch, close the file and return to ordinary recording.
-
-        Raises `UserError` if it holds nothing or the disk failed.
-        """
-        track, until_s = self._track, self._latest_mark_s + _TAIL_S
-        deadline_s = time.monotonic() + 3 * _TAIL_S
-        try:
-            while (
-                track
-                and self.status.connected
-                and track.timeline.newest_s < until_s
-                and time.monotonic() < deadline_s
-            ):
-                await asyncio.sleep(0.05)
-        finally:
-            tape = self._tape
-            self._record_as(ORDINARY if self._records_use else None)
-        return await self._written(tape)
-
-    def record_use(self, wanted: bool) -> None:
-        """Switch the recording of ordinary use off at once, or on from the next quiet moment."""
-        self._records_use = wanted
-        if self._wishes.kind in (ORDINARY, None):
-            self._wishes.kind = ORDINARY if wanted else None
-            if self._track and not wanted:
-                self._track.stop_recording()
-
-    async def recordings(self) -> list[StoredRecording]:
-        """Oldest first, the one that is being written included."""
-        return await self._recorder.in_turn(lambda: stored_recordings(self._recorder.folder))
-
-    async def erase_recordings(self, number: int | None = None) -> None:
-        """Erase the recording of that number, or else all those of ordinary use."""
-        tape = self._tape
-        is_current = tape and tape.path and number and tape.path.name.startswith(f"{number:06}-")
-        if is_current and tape and tape.kind != ORDINARY:
-            raise UserError("That recording is still being made. Finish or stop the calibration first.")
-        if self._track and tape and tape.kind == ORDINARY and (is_current or number is None):
-            self._track.stop_recording()
-        await self._recorder.erase(
-            lambda one: one.kind == ORDINARY if number is None else one.number == number
-        )
 
     async def measure_impedance(self) -> dict[str, float]:
         """Each electrode's ohms, or a `UserError`. It needs a Cyton, and stops the signal for about 15 s."""
@@ -307,20 +239,6 @@ class Live:
                 self._monitor.expect(columns, self.model.scale_uv.tolist())
             else:
                 self._monitor.expect((), ())
-
-    def _record_as(self, kind: str | None) -> None:
-        self._wishes.kind = kind
-        if self._track:
-            self._track.renew()
-        self._publish_soon()
-
-    async def _written(self, tape: Tape | None) -> Path:
-        path = await self._recorder.in_turn(lambda: tape.path if tape else None)
-        if tape and tape.problem:
-            raise UserError(tape.problem)
-        if path is None:
-            raise UserError("Nothing was recorded, because no samples came. Check the amplifier.")
-        return path
 
     def _refresh(self, **changes: object) -> None:
         status, track, monitor = replace(self.status, **changes), self._track, self._monitor  # type: ignore[arg-type]

@@ -61,6 +61,7 @@ class Wishes:
     model: Model | None = None
     kind: str | None = ORDINARY  # of the recording; None for no recording
     chosen: list[str] = field(default_factory=list)  # the latest symbols, for the language model
+    latest_mark_s: float = -math.inf
 
 
 class Track:
@@ -77,7 +78,7 @@ class Track:
         self._layout: Layout | None = None
         self._early: list[Chunk] = []
         self._pending: list[Mark] = []
-        self._connected = self._flowing = True  # after a reconnection, the second waits for a sample
+        self.connected = self._flowing = True  # after a reconnection, the second waits for a sample
         self._first = self._fed = 0  # the file's first sample, and the next that it will get
         self._begun = self._flashed = -math.inf  # where the latest selection and flash lie
         self._events = self._event_bytes = 0
@@ -101,7 +102,7 @@ class Track:
         heapq.heappush(self._pending, mark)
         while self._pending and (
             self._pending[0].time_s <= self.timeline.newest_s
-            or not self._connected
+            or not self.connected
             or len(self._pending) > _MOST_PENDING
         ):
             self._place(heapq.heappop(self._pending))
@@ -110,12 +111,12 @@ class Track:
         """The samples have stopped."""
         self._early.clear()
         self._break_off()
-        self._connected = self._flowing = False
+        self.connected = self._flowing = False
         if self.spelling and self._flashed >= self._begun:
             self._collect(self.spelling.settle())
 
     def resume(self, signal: Signal) -> None:
-        self.signal, self._connected = signal, True
+        self.signal, self.connected = signal, True
 
     def abandon(self) -> None:
         self._break_off()

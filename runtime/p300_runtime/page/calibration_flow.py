@@ -45,7 +45,7 @@ class Calibration:
 
     async def run(self) -> Verdict:
         live, person = self._parts.live, self._parts.state.person
-        live.begin_recording("check" if self._is_check else "calibration")
+        live.recordings.begin("check" if self._is_check else "calibration")
         try:
             await self._copy_spell()
             self._fitting = True
@@ -56,8 +56,8 @@ class Calibration:
                 await asyncio.gather(self._trial, return_exceptions=True)
             if not self._fitting:  # cancelled or failed: what there is stays, for whoever looks into why
                 with suppress(UserError):
-                    person.keep_recording(await live.end_recording())
-        recording = person.keep_recording(await live.end_recording())
+                    person.keep_recording(await live.recordings.end())
+        recording = person.keep_recording(await live.recordings.end())
         known = self._parts.delays_s
         earlier = None if live.status.model_problem else person.models.model
         scratch = self._parts.state.scratch("fit.p300")
@@ -134,7 +134,7 @@ class Calibration:
 
     async def _try_fitting(self) -> Expectation | None:
         try:
-            recording = await self._parts.live.recording_so_far()
+            recording = await self._parts.live.recordings.so_far()
             return (await fit_apart(recording, self._parts.state.scratch("trial.p300"))).model.expected
         except (UserError, OSError):  # the final fit will say what is wrong
             return None

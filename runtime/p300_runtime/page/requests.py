@@ -202,7 +202,7 @@ class Requests:
 
     async def do_erase_history(self, client: Client) -> Message:
         self._state.person.erase_history()
-        await self._parts.live.erase_recordings()
+        await self._parts.live.recordings.erase()
         return {"note": "The history is erased"}
 
     async def do_recordings(self, client: Client) -> None:
@@ -214,7 +214,7 @@ class Requests:
         if path in self._state.person.recordings():
             self._state.person.remove_recording(path)
         else:
-            await self._parts.live.erase_recordings(int(name.partition("-")[0]))
+            await self._parts.live.recordings.erase(int(name.partition("-")[0]))
         await self.do_recordings(client)
 
     async def do_download(self, client: Client, what: str, name: str = "") -> Message:

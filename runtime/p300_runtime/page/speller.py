@@ -54,7 +54,7 @@ class Speller:
         try:
             while True:
                 await asyncio.sleep(TICK_S)
-                self.parts.state.disk.flush()
+                self.parts.state.disk.tend()
                 self.parts.audience.send("beat")
                 self.show()
         finally:
@@ -76,7 +76,9 @@ class Speller:
                 parts.live.lost(f"{problem} Choose the amplifier in Settings.")
         if person.models.model is not parts.live.model:
             parts.live.set_model(person.models.model)
-        parts.live.record_use(settings.record_typing and settings.history and parts.state.disk.writes)
+        parts.live.recordings.record_use(
+            settings.record_typing and settings.history and parts.state.disk.writes
+        )
         parts.delivery.follow(settings)
         parts.audience.show(
             settings=asdict(settings),
@@ -105,7 +107,7 @@ class Speller:
     async def recordings(self) -> list[Path]:
         """The person's calibrations and then the device's other recordings, each the newest first."""
         try:
-            others = [recording.path for recording in await self.parts.live.recordings()]
+            others = [recording.path for recording in await self.parts.live.recordings.stored()]
         except UserError:
             others = []
         return [*self.parts.state.person.recordings(), *others[::-1]]
