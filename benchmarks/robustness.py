@@ -14,10 +14,11 @@ from p300_runtime.learning import Learner
 from p300_runtime.pipeline import Pipeline, ScoredFlash
 from p300_runtime.repair import Repairer
 from p300_runtime.replay import replay
-from p300_runtime.rest import WAKE_SELECTION_S, nobody_attends, wake_odds
+from p300_runtime.rest import nobody_attends, nobody_wakes, wake_odds
 from p300_runtime.signal.q31 import steps_for
 
 SHIFTS = 24
+SLEEP_KEYS = ("Wake", "1", "2", "3", "4")
 DAYS = (("panel-a1", "panel-a2", "panel-a3"), ("panel-b1", "panel-b2"))
 
 
@@ -39,22 +40,27 @@ def scored_flashes(model, recording, flashes):
     return list(zip(flashes, np.stack(stages, axis=1).tolist(), strict=True))
 
 
-def false_keys(scored, symbols, asleep):
-    """Run selection after selection as the page does, with no pause, and count the keys chosen."""
-    keys, decoder, interval_s = 0, None, np.median(np.diff([flash.onset_s for flash, _ in scored]))
+def chosen(scored, odds, gives_up):
+    """Run selection after selection as the page does, but with no pause, and list the symbols chosen."""
+    symbols, decoder, interval_s = [], None, np.median(np.diff([flash.onset_s for flash, _ in scored]))
     for flash, stages in scored:
-        if decoder is None:
-            decoder = Decoder(wake_odds(symbols) if asleep else Odds.uniform(symbols))
-        number, chosen = decoder.add_flash(flash.onset_s, flash.symbols), False
+        decoder = decoder or Decoder(odds)
+        number, choice = decoder.add_flash(flash.onset_s, flash.symbols), None
         for score, separation in stages:
             decoder.observe(number, score, separation)
-            chosen = chosen or decoder.choice() is not None
-        keys, elapsed_s = keys + chosen, number * interval_s
-        if chosen or (
-            elapsed_s > WAKE_SELECTION_S if asleep else nobody_attends(decoder.posterior(), elapsed_s)
-        ):
+            choice = choice or decoder.choice()
+        symbols += [choice] if choice else []
+        if choice or gives_up(decoder.posterior(), number * interval_s):
             decoder = None
-    return {"asleep" if asleep else "awake": keys, "hours": len(scored) * interval_s / 3600 / 2}
+    return symbols, len(scored) * interval_s / 3600
+
+
+def on_the_sleep_page(scored, random):
+    """The same responses, to the wake key and four decoys that flash one at a time."""
+    keys = np.concatenate([random.permutation(SLEEP_KEYS) for _ in scored[:: len(SLEEP_KEYS)]])
+    return [
+        (replace(flash, symbols=(key,)), stages) for (flash, stages), key in zip(scored, keys, strict=False)
+    ]
 
 
 def shifted(flashes, random):
@@ -76,8 +82,12 @@ def rest(model, recording, counts):
         runs = [("Shifted flashes, 6 × 6", shifted(flashes, random)) for _ in range(SHIFTS if flashes else 0)]
     for source, flashes in runs:
         scored = scored_flashes(model, recording, flashes)
-        for asleep in (False, True):
-            counts[source].update(false_keys(scored, symbols, asleep))
+        typed, hours = chosen(scored, Odds.uniform(symbols), nobody_attends)
+        asleep = on_the_sleep_page(scored, random)
+        woken, _ = chosen(
+            asleep, wake_odds(SLEEP_KEYS), lambda posterior, s: nobody_wakes(posterior["Wake"], s)
+        )
+        counts[source].update(hours=hours, awake=len(typed), asleep=woken.count("Wake"))
 
 
 def waking_times_s(model, recording):
@@ -149,7 +159,7 @@ def main():
             run_auc(test, replay(model, run).scores) for run in (test, *(without(test, k) for k in range(8)))
         ]
         losses.append(aucs[0] - np.array(aucs[1:]))
-    print("| EEG | Hours | False keys an hour, awake | False keys asleep |\n|---|---|---|---|")
+    print("| EEG | Hours | False keys an hour, awake | False wakings |\n|---|---|---|---|")
     for source, c in resting.items():
         print(f"| {source} | {c['hours']:.1f} | {c['awake'] / c['hours']:.1f} | {c['asleep']} |")
     print(

@@ -27,8 +27,9 @@ class Learner:
     learning began with must agree with each selection, and the response must go on resembling its own.
     """
 
-    def __init__(self, model: Model) -> None:
-        self.model = self._first = model
+    def __init__(self, model: Model, calibrated: Model | None = None) -> None:
+        """`calibrated` is the model that learning began with, if `model` has learnt on earlier days."""
+        self.model, self._first = model, calibrated or model
 
     def learn(self, flashes: Sequence[ScoredFlash], symbol: str) -> Model:
         """The model after one selection's flashes; the same object if they were turned down."""

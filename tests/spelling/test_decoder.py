@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from p300_runtime.decoder import Decoder, Odds
 from p300_runtime.odds import odds_event, odds_from_event
-from p300_runtime.rest import nobody_attends, wake_odds
+from p300_runtime.rest import nobody_attends, nobody_wakes, wake_odds
 from p300_runtime.selection import Repetitions
 from p300_runtime.simulation import GROUPS, SYMBOLS
 
@@ -73,6 +73,14 @@ def test_scores_that_all_run_high_type_nothing(level):
     for number, group in enumerate(GROUPS * 15):
         decoder.observe(decoder.add_flash(number / 5, group), random.normal(level, 1), 4.0)
         assert decoder.choice() is None
+
+
+def test_asleep_a_rest_is_forgotten_soon_and_an_attempt_to_wake_is_not():
+    resting = fed([(group, -4.0) for group in GROUPS * 2], wake_odds(SYMBOLS)).posterior()["A"]
+    trying = fed(
+        [(group, 2.0 if "A" in group else -2.0) for group in GROUPS * 2], wake_odds(SYMBOLS)
+    ).posterior()["A"]
+    assert nobody_wakes(resting, 10) and not nobody_wakes(trying, 10) and nobody_wakes(trying, 31)
 
 
 def test_a_prior_alone_types_nothing():
