@@ -18,9 +18,7 @@ class Lessons:
     def __init__(self, models: Models, live: Live) -> None:
         assert models.model is not None
         self._models, self._live = models, live
-        # The guard against drift holds on to the calibrated model, however many days of learning lie between.
-        self._learner = Learner(models.before_learning() or models.model)
-        self._learner.model = models.model
+        self._learner = Learner(models.model, calibrated=models.before_learning())
         self._waiting: deque[tuple[Sequence[ScoredFlash], str]] = deque()
         self._unsaved = 0
 

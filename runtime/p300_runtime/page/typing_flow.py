@@ -77,9 +77,11 @@ class Typing:
 
     async def _rest(self) -> None:
         odds = rest.wake_odds(ASLEEP.symbols)
-        showing = await self._present(
-            ASLEEP, "scattered", odds, lambda it: it.elapsed_s > rest.WAKE_SELECTION_S
-        )
+
+        def enough(showing: Showing) -> bool:
+            return rest.nobody_wakes((self._parts.live.posterior() or {}).get("Wake", 1.0), showing.elapsed_s)
+
+        showing = await self._present(ASLEEP, "scattered", odds, enough)
         if showing.symbol == "Wake":
             self.wake()
 
