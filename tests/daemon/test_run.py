@@ -8,7 +8,6 @@ import shutil
 import socket
 import sys
 from dataclasses import replace
-from importlib.metadata import requires
 
 import mne
 import numpy as np
@@ -100,10 +99,6 @@ def test_spelling_loads_no_training_library_contacts_no_host_and_logs_no_text(he
     assert not re.search(r"\b[HELO]\b|HEL", daemon.log + (tmp_path / "out").read_text())
 
 
-@pytest.mark.xfail(
-    any(need.startswith("pydantic") for need in requires("typer")),
-    reason="this typer loads pydantic, which takes 13 MB",
-)
 def test_spelling_over_lsl_takes_at_most_100_mb(hello, tmp_path):
     with (
         lsl_amplifier(hello) as flags,
