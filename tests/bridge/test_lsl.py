@@ -52,8 +52,9 @@ def outlet(name, kind="EEG", channels=((),) * 2, rate_hz=250, format="float32"):
 def through(sender, name, values, start_s=None):
     with closing(make_source(f"lsl:{name}")) as source:
         signal = opened(source)
+        until(sender.have_consumers)
         start_s = pylsl.local_clock() if start_s is None else start_s
-        sender.push_chunk(values, list(start_s + np.arange(len(values)) / 250))
+        sender.push_chunk(values.tolist(), list(start_s + np.arange(len(values)) / 250))
         return SimpleNamespace(signal=signal, samples_uv=joined(read_samples(source, len(values)))[0])
 
 
@@ -84,7 +85,9 @@ def test_a_unicorns_unlabelled_stream_is_found_and_only_its_eeg_is_kept(name):
     sender = outlet(f"UN-2021.05.36-{name}", "Data", [()] * 17)
     with closing(make_source("lsl")) as source:
         assert opened(source).channels == ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
-        sender.push_chunk(np.arange(85).reshape(5, 17), list(pylsl.local_clock() + np.arange(5) / 250))
+        sender.push_chunk(
+            np.arange(85).reshape(5, 17).tolist(), list(pylsl.local_clock() + np.arange(5) / 250)
+        )
         assert joined(read_samples(source, 5))[0][0].tolist() == list(range(8))
 
 
@@ -143,7 +146,7 @@ def test_markers_line_up_with_eeg_on_another_clock(name, markers_share_it, caplo
     with closing(make_source("lsl")) as source, closing(MarkerInlet()) as inlet:
         opened(source)
         opened(inlet)
-        eeg.push_chunk(np.arange(100).reshape(50, 2), list(1.8e9 + np.arange(50) / 250))
+        eeg.push_chunk(np.arange(100).reshape(50, 2).tolist(), list(1.8e9 + np.arange(50) / 250))
         _, times_s = joined(read_samples(source, 50))
         stamp_s = 1.8e9 + 0.1 if markers_share_it else times_s[25]
         presenter.push_sample([33025], stamp_s)
@@ -169,10 +172,11 @@ def test_streams_from_another_computer_get_their_clock_corrected(name, monkeypat
         opened(source)
         opened(inlet)
         true_s = time.monotonic() + np.arange(50) / 250
-        eeg.push_chunk(np.arange(100).reshape(50, 2), list(true_s - 700))
+        eeg.push_chunk(np.arange(100).reshape(50, 2).tolist(), list(true_s - 700))
         presenter.push_sample(["free"], true_s[7] - 700)
         np.testing.assert_allclose(joined(read_samples(source, 50))[1], true_s, rtol=0, atol=1e-4)
         assert read_markers(inlet, 1) == [(pytest.approx(true_s[7], abs=1e-4), "free")]
+        monkeypatch.setattr("p300_bridge.lsl.markers._QUIET_S", 0.1)
         monkeypatch.setattr(pylsl, "resolve_byprop", lambda *_: [])  # as if its cable were pulled
         assert "vanished" in why_it_ended(inlet)
 

@@ -98,12 +98,14 @@ def test_a_unicorn_left_streaming_is_read_and_its_low_battery_reported(caplog):
 
 
 @BOTH
-def test_a_dead_battery_is_explained_and_the_board_rejoined(kind):
+def test_a_dead_battery_is_explained_and_the_board_rejoined(kind, monkeypatch):
     emulator = EMULATORS[kind](ramp())
     with connected(kind, emulator) as source:
         opened(source)
         emulator.is_on = False
-        assert "No samples" in why_it_ended(source)
+        with monkeypatch.context() as impatient:
+            impatient.setattr("p300_bridge.serial_link._SILENCE_S", 0.2)
+            assert "No samples" in why_it_ended(source)
         with pytest.raises(SourceUnavailable, match=r"battery|charged"):
             source.open()
         emulator.is_on = True
@@ -111,10 +113,9 @@ def test_a_dead_battery_is_explained_and_the_board_rejoined(kind):
         assert_is_the_ramp(source)
 
 
-@BOTH
-def test_an_unplugged_port_is_explained_and_rejoined(kind):
-    emulator = EMULATORS[kind](ramp())
-    with connected(kind, emulator) as source:
+def test_an_unplugged_port_is_explained_and_rejoined():
+    emulator = CytonEmulator(ramp())  # test_emulate_command unplugs a Unicorn
+    with connected("cyton", emulator) as source:
         opened(source)
         emulator.unplug()
         assert "has gone" in why_it_ended(source)

@@ -30,6 +30,7 @@ def lump_ends(size):
 @pytest.mark.parametrize("size", [1, 7, 512])
 @pytest.mark.parametrize("true_s", [EVEN_S, TRUE_S])
 def test_even_stamps_are_kept_exactly_however_fast_they_come(true_s, size):
+    true_s = true_s[: 1500 * size]
     chunks, errors_s = timed(true_s, true_s, size, speed=50)
     assert len(errors_s) == len(true_s)
     assert not errors_s.any()

@@ -235,12 +235,8 @@ def test_colorado_states_target_is_the_letter_that_the_protocol_names(path):
 )
 def test_a_status_channel_is_read_whether_or_not_its_writer_scaled_it(path, physical, is_scaled):
     codes = np.array([MARKED.get(i, 0) for i in range(COUNT)], np.int32)
-    described = {"label": "Status", "physical_range": physical}
-    status = (
-        edfio.BdfSignal(codes.astype(float), 200, **described)
-        if is_scaled
-        else edfio.BdfSignal.from_digital(codes + 0x190000, 200, **described)
-    )
+    levels = codes * 1.0 if is_scaled else np.interp(codes + 0x190000, (-(2**23), 2**23 - 1), physical)
+    status = edfio.BdfSignal(levels, 200, label="Status", physical_range=physical)
     edfio.Bdf([edfio.BdfSignal(SAMPLES_UV[:, 0], 200, label="Cz"), status]).write(path)
     assert said(import_file(path).recording) == [(at, str(code)) for at, code in MARKED.items()]
 

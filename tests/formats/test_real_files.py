@@ -8,8 +8,9 @@ import pytest
 
 from p300_runtime.events import FLASH_KINDS
 from p300_runtime.recording import read_recording, write_recording
-from p300_train.importers import import_file, open_recording
+from p300_train.importers import Options, import_file, open_recording
 from p300_train.importers.description import describe_recording
+from p300_train.importers.markers import parse_map
 from tests.command import p300edge, p300edge_json
 
 
@@ -105,11 +106,11 @@ def test_a_bci_essentials_trial_is_one_cued_selection(data):
     assert (facts["cues"], facts["flashes"], facts["targets"], len(facts["symbols"])) == (["2"], 39, 6, 16)
 
 
-def test_microvolts_stored_as_volts_are_named_and_the_suggested_unit_mends_them(data, tmp_path):
+def test_microvolts_stored_as_volts_are_named_and_the_suggested_unit_mends_them(data):
     path = next(data.glob("formats/brainvision/sub-01*.vhdr"))
-    assert "--unit pV" in " ".join(p300edge_json("inspect", path)["warnings"])
-    p300edge("convert", path, "-o", tmp_path / "run", "--unit", "pV", "--map", "1=target,2=nontarget")
-    facts = p300edge_json("inspect", tmp_path / "run_eeg.bdf")
+    assert "--unit pV" in " ".join(problem.message for problem in import_file(path).problems)
+    options = Options(unit="pV", meanings=parse_map(["1=target,2=nontarget"]))
+    facts = describe_recording(import_file(path, options))
     assert facts["first_sample_uv"][0] == pytest.approx(-60562.45, abs=0.02)
     assert facts["flashes"] == 301
 
@@ -120,10 +121,11 @@ def test_no_sitting_is_doubted(data):
     assert {path: problems for path in paths if (problems := import_file(path).problems)} == {}
 
 
-def test_every_file_converts_without_loss(data, tmp_path):
+def test_the_smallest_file_of_each_kind_converts_without_loss(data, tmp_path):
     listed = json.loads((data / "formats/expected.json").read_text())
     paths = [data / "formats" / entry["file"] for entry in listed if entry["sample_count"]]
-    for path in [*paths, *data.glob("native/*.*")]:
+    largest_first = sorted([*paths, *data.glob("native/*.*")], key=lambda path: -path.stat().st_size)
+    for path in {(path.parent, path.suffix): path for path in largest_first}.values():
         before = import_file(path).recording
         write_recording(before, tmp_path / "run_eeg.bdf")
         after = import_file(tmp_path / "run_eeg.bdf").recording

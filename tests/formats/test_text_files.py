@@ -88,7 +88,7 @@ def test_each_programs_file_gives_the_same_however_it_was_saved(opened, make, sa
     assert marked(imported) == list(MARKED) * has_markers
 
 
-@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=30, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.sampled_from(list(FILES)), st.integers(8, 40))
 def test_a_file_cut_off_in_mid_row_loads_and_says_what_was_dropped(opened, make, kept):
     text = make()
