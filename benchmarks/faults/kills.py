@@ -61,7 +61,7 @@ def starting(trial):
 
 def saving_a_key(trial):
     _light_fuse(trial, steps=3)
-    trial.attends = True
+    trial.attend()
     _await_kill(trial)
     trial.attends = False
     _come_back(trial)

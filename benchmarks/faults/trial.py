@@ -34,7 +34,10 @@ def require(holds, otherwise):
 
 
 class Trial:
-    """The person copies `SCRIPT` while `attends`, and otherwise looks at no key."""
+    """The person copies `SCRIPT` while `attends`, and otherwise looks at no key.
+
+    They change their mind only between selections, since half a selection's attention misleads any decoder.
+    """
 
     def __init__(self, folder, model, seed):
         self.folder, self.state_dir = folder, folder / "state"
@@ -46,6 +49,7 @@ class Trial:
         self._model, self._seed = model, seed
         self._attended = 0  # how far into the script the person has looked
         self._idle_flashes = 0
+        self._selection, self._is_looking = None, False
 
     def begin(self, **settings):
         person = Person(self._seed, strength=STRENGTH)
@@ -75,13 +79,21 @@ class Trial:
         self._audit()
 
     def type(self, letters=1):
-        goal, self.attends = len(self.shown) + letters, True
+        goal = len(self.shown) + letters
+        self.attend()
         self.wait(lambda: len(self.shown) >= goal, "a letter")
         self.attends = False
 
-    def spell_a_while(self):
-        """Stop attending at a random moment: in a pause, within a selection, or as it is decided."""
+    def attend(self):
+        """A selection that nobody attends lasts 8 s or more, so a carer cuts it short."""
         self.attends = True
+        if not self._is_looking:
+            self.page.request("pause")
+            self.page.request("resume")
+
+    def spell_a_while(self):
+        """Return at a random moment: in a pause, within a selection, or as it is decided."""
+        self.attend()
         time.sleep(self.random.uniform(0, 3))
         self.attends = False
 
@@ -102,7 +114,6 @@ class Trial:
         self.rig.stop(kill)
         self.rig.start()
         self.wait(lambda: self.status()["pages"], "the page to reconnect")
-        self.page.wait_for(lambda view: view)
         self.page.request("history")  # its answer comes after the new daemon's view
 
     def rest(self):
@@ -133,7 +144,9 @@ class Trial:
             return json.load(connection.getresponse())
 
     def _looks_at(self, view):
-        if not self.attends:
+        if self._selection != (selection := (self.page, self.page.endings)):
+            self._selection, self._is_looking = selection, self.attends
+        if not self._is_looking:
             self._idle_flashes += 1
             self.tally["idle flashes"] += 1
             return None

@@ -41,6 +41,7 @@ class ScriptedPage:
     ) -> None:
         self.view: Message = {}
         self.spoken: list[str] = []
+        self.endings = 0  # of selections and connections
         self.answering = threading.Event()
         self.answering.set()
         self._address, self._see = f"127.0.0.1:{port}", see
@@ -114,6 +115,7 @@ class ScriptedPage:
             ):
                 self._converse(socket)
             self._socket, self._due = None, []
+            self.endings += 1
             self._closing.wait(RETRY_S)
 
     def _converse(self, socket: ClientConnection) -> None:
@@ -142,6 +144,7 @@ class ScriptedPage:
                 self._see(self.view, message["onset_s"], message["symbols"])
             case "cancel":
                 self._due = []
+                self.endings += 1
             case "speak":
                 self.spoken.append(message["text"])
             case "view" | "reply":
