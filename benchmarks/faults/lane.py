@@ -2,6 +2,8 @@
 
 import json
 import sys
+import threading
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -38,8 +40,18 @@ SCENARIOS = {
 }
 
 
+def note_hold_ups(hold_ups_s):
+    """The emulator lives in this process. On a starved machine its samples are late, as no real ones are."""
+    while True:
+        before_s = time.monotonic()
+        time.sleep(0.5)
+        hold_ups_s.append(time.monotonic() - before_s - 0.5)
+
+
 def play(name, count, seed, folder):
     trial, outcome = Trial(folder, load_model(folder.parent / "model.p300"), seed), {}
+    hold_ups_s = [0.0]
+    threading.Thread(target=note_hold_ups, args=(hold_ups_s,), daemon=True).start()
     try:
         with trial.stack:
             for _ in SCENARIOS[name].play(trial, count):
@@ -53,6 +65,10 @@ def play(name, count, seed, folder):
     except Exception as error:
         outcome["failed"] = repr(error)
     if "failed" in outcome:
+        if max(hold_ups_s) > 0.2:
+            outcome["failed"] += (
+                f" (the machine was busy, and held the emulator up by {max(hold_ups_s):.1f} s)"
+            )
         print(f"{folder.name}: FAILED: {outcome['failed']}", file=sys.stderr)
     return outcome | {"tally": trial.tally}
 
