@@ -83,8 +83,8 @@ def test_capitals_are_kept_unless_a_sentence_gave_them(german):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (b"", "0 different words"),
-        (b"12 34 56 hello", "1 different words"),
+        (b"", "the text has 0"),
+        (b"12 34 56 hello", "the text has 1"),
         (b"\x89PNG\0\0\0\rIHDR\0\0\0\0", "not a text file"),
         (" ".join(map(chr, range(0x4E00, 0x5200))).encode(), "different letters"),
     ],
@@ -100,6 +100,15 @@ def test_the_text_is_never_overwritten_and_a_missing_one_is_named(tmp_path):
     (tmp_path / "text.txt").write_text(GERMAN)
     assert "one of the texts" in refusal("language", tmp_path / "text.txt", "-o", tmp_path / "text.txt")
     assert "gone.txt" in refusal("language", tmp_path / "gone.txt", "-o", tmp_path / "own.p300lm")
+
+
+def test_no_other_file_is_overwritten(tmp_path):
+    text, model = tmp_path / "text.txt", tmp_path / "me.p300"
+    text.write_text(GERMAN)
+    model.write_bytes(b"an hour's calibration")
+    assert "exists" in refusal("language", text, "-o", model)
+    assert model.read_bytes() == b"an hour's calibration"
+    assert "no folder" in refusal("language", text, "-o", tmp_path / "gone" / "own.p300lm")
 
 
 def with_array(source, path, name, array):

@@ -71,7 +71,7 @@ def _vocabulary(forms: list[str], stream: np.ndarray) -> list[str]:
             spellings[form.lower()] = form if inside[index] else form.lower()
     if len(counts) < MIN_WORDS:
         raise UserError(
-            f"The text has {len(counts)} different words, and a language model needs at least {MIN_WORDS}. "
+            f"A language model needs at least {MIN_WORDS} different words, and the text has {len(counts)}. "
             "Give running text with spaces between its words: a hundred thousand words or more work well."
         )
     letters: Counter[str] = Counter()
