@@ -101,7 +101,8 @@ def test_mistakes_get_one_message(model_path, later, tmp_path):
     write_recording(later, recording)
     assert "no model at" in refusal("replay", tmp_path / "none.p300", recording)
     assert "none_eeg.bdf" in refusal("replay", model_path, tmp_path / "none_eeg.bdf")
-    assert "not a p300edge model" in refusal("replay", recording, model_path)
+    assert "The model comes first" in refusal("replay", recording, model_path)
+    assert "not a p300edge model" in refusal("replay", recording, recording)
     assert "is not a model" in refusal("calibrate", recording, "-o", recording)
     assert "no folder" in refusal("calibrate", recording, "-o", tmp_path / "no" / "me.p300")
 

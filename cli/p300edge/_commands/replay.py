@@ -31,9 +31,13 @@ def replay(
     from p300_bridge.errors import UserError
     from p300_runtime import replay as player
     from p300_runtime.events import FLASH_KINDS
-    from p300_runtime.model import load_model
+    from p300_runtime.model import is_model_file, load_model
     from p300_train.importers import open_recording
 
+    if model.is_file() and recording.is_file() and is_model_file(recording) and not is_model_file(model):
+        raise UserError(
+            f"{model} is not a p300edge model. The model comes first: p300edge replay {recording} {model}"
+        )
     loaded, opened = load_model(model), open_recording(recording)
     if not any(event.kind in FLASH_KINDS for event in opened.events):
         raise UserError(
