@@ -9,7 +9,7 @@ def demo(
         bool, typer.Option("--headless", help="Open no page. Exit with 0 only if the phrase came out.")
     ] = False,
 ) -> None:
-    """Show the whole chain, with a simulated person behind an emulated Cyton.
+    """Watch a simulated person type, behind an emulated Cyton.
 
     It needs no hardware, and leaves your own settings and models alone.
 

@@ -15,20 +15,29 @@ if TYPE_CHECKING:
 def doctor(
     source: Annotated[
         str | None,
-        typer.Option(help="Also listen to this amplifier: cyton[:PORT], unicorn:PORT or lsl[:NAME]."),
+        typer.Option(
+            "--source",
+            metavar="SOURCE",
+            help="Also listen to this amplifier: cyton[:PORT], unicorn:PORT or lsl[:NAME].",
+        ),
     ] = None,
     channels: Annotated[
-        str | None, typer.Option(help="Name its inputs in order, as Fz,Cz,...; - leaves one out.")
+        str | None,
+        typer.Option(metavar="A,B,...", help="Name its inputs in order, as Fz,Cz,...; - leaves one out."),
     ] = None,
-    seconds: Annotated[float, typer.Option(min=3, max=300, help="How long to listen.")] = 8.0,
+    seconds: Annotated[float, typer.Option(min=3, max=300, metavar="N", help="How long to listen.")] = 8.0,
     impedance: Annotated[
         bool, typer.Option("--impedance", help="Measure each electrode's impedance; Cyton only.")
     ] = False,
     markers: Annotated[
         str | None,
-        typer.Option(help="Time this presenter's flashes, lsl[:NAME], by a photodiode on the Cyton's D12."),
+        typer.Option(
+            metavar="lsl[:NAME]", help="Time this presenter's flashes by a photodiode on the Cyton's D12."
+        ),
     ] = None,
-    state_dir: Annotated[Path | None, typer.Option(help="The folder whose disk is checked.")] = None,
+    state_dir: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder whose disk is checked.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Check the machine and the amplifier, and name each remedy.

@@ -26,18 +26,24 @@ class Device(StrEnum):
 
 
 def emulate(
-    device: Annotated[Device, typer.Argument(help="The amplifier to imitate.")],
+    device: Annotated[Device, typer.Argument(metavar="AMPLIFIER", help="cyton, unicorn or lsl.")],
     recording: Annotated[
-        Path | None, typer.Argument(help="What to play. Without it, a simulated person.")
+        Path | None,
+        typer.Argument(metavar="[RECORDING]", help="What to play. Without it, a simulated person."),
     ] = None,
     markers: Annotated[
         bool, typer.Option("--markers", help="Also publish the events on LSL, as `lsl` always does.")
     ] = False,
     name: Annotated[
-        str, typer.Option(help="The LSL stream's name. The events go to NAME-markers.")
+        str,
+        typer.Option("--name", metavar="NAME", help="The LSL stream's name. The events go to NAME-markers."),
     ] = "p300edge-emulator",
-    link: Annotated[Path | None, typer.Option(help="Where to make the link to the serial port.")] = None,
-    speed: Annotated[float, typer.Option(min=0.1, max=100, help="Times real time; for lsl only.")] = 1.0,
+    link: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="Where to make the link to the serial port.")
+    ] = None,
+    speed: Annotated[
+        float, typer.Option(min=0.1, max=100, metavar="N", help="Times real time; for lsl only.")
+    ] = 1.0,
     drift: Annotated[
         float, typer.Option(min=-3, max=3, metavar="PERCENT", help="Sample this much too fast.")
     ] = 0.0,

@@ -16,7 +16,9 @@ def export(
         typer.Option(metavar="HZ", help="The amplifier's rate, for the filter. Default: the calibration's."),
     ] = None,
 ) -> None:
-    """Write a model's plain ONNX files, and its filter as a C header for CMSIS-DSP.
+    """Write a model's networks as ONNX, and its filter as C.
+
+    The filter is a header for CMSIS-DSP. Only a model from `train` has networks.
 
     \b
     Example:

@@ -26,7 +26,7 @@ def flash(
     ] = None,
     channels: Annotated[
         str | None,
-        typer.Option(metavar="NAMES", help="The electrode on each input, as in Fz,Cz,P3,Pz,P4,PO7,PO8,Oz."),
+        typer.Option(metavar="A,B,...", help="The electrode on each input, as in Fz,Cz,P3,Pz,P4,PO7,Oz,PO8."),
     ] = None,
     usb_keyboard: Annotated[
         bool | None,
@@ -42,15 +42,16 @@ def flash(
         bool, typer.Option("--dry-run", help="List what would change. Download and write nothing.")
     ] = False,
 ) -> None:
-    """Install or update p300edge on a Raspberry Pi, which needs no internet.
+    """Install or update p300edge on a Raspberry Pi.
 
     First write Raspberry Pi OS Lite (64-bit) with Raspberry Pi Imager, giving it a host name and your
-    Wi-Fi. An update keeps the person's data, their paired browsers, and whatever you do not name here.
+    Wi-Fi. The Pi needs no internet. An update keeps the person's data, their paired browsers, and whatever
+    you do not name here.
 
     \b
     Examples:
       p300edge flash /media/$USER/bootfs
-      p300edge flash pi@speller.local --model anna.p300
+      p300edge flash carer@speller.local --model anna.p300
     """
     from p300_export.device.choices import choose
     from p300_export.device.targets import flash_target

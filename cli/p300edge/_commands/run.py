@@ -17,7 +17,7 @@ def run(
         typer.Option(
             "--source",
             metavar="SOURCE",
-            help="The amplifier: cyton[:PORT] (at first), unicorn:PORT or lsl[:NAME].",
+            help="The amplifier: cyton[:PORT], unicorn:PORT or lsl[:NAME]. A new speller uses cyton.",
         ),
     ] = None,
     channels: Annotated[
@@ -59,7 +59,7 @@ def run(
     Flags override the settings that are kept in the state directory.
 
     \b
-    Example:
+    Examples:
       p300edge run
       p300edge run --source lsl --markers lsl --model me.p300
     """
