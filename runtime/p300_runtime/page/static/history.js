@@ -22,6 +22,6 @@ export async function loadHistory() {
 
 $("#save-history").onclick = () => saveFile("p300edge-history.txt", said.map(({ at, text }) => `${at}  ${text}\n`));
 $("#erase-history").onclick = async () => {
-  const text = "This erases all that was said, the learned words, and any recordings of typing. It cannot be undone.";
+  const text = "This erases all that was said, the learned words, and everybody's recordings of typing. It cannot be undone.";
   if (await ask("Erase the history?", [text], "Erase")) request("erase_history").then(loadHistory);
 };

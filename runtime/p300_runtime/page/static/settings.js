@@ -71,8 +71,11 @@ function editor(name, label, className = "") {
 function person() {
   const others = () => Object.entries(view.people).filter(([key]) => key !== view.person);
   const remove = (key, name) => async () => {
-    const text = "Their calibration, text, history and recordings are erased. It cannot be undone.";
-    if (await ask(`Remove ${name}?`, [text], "Remove")) request("remove_person", { key });
+    const text = [
+      "Their calibrations, text and history are erased. It cannot be undone.",
+      "Recordings of typing stay, and show what was typed. To remove those too, first switch to this person and erase the history.",
+    ];
+    if (await ask(`Remove ${name}?`, text, "Remove")) request("remove_person", { key });
   };
   const name = html("input", { type: "text", name: "new-person", placeholder: "Another person's name", maxLength: 40 });
   const add = async () => (await request("add_person", { name: name.value })) && (name.value = "");
