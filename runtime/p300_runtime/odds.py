@@ -1,4 +1,4 @@
-"""Where a selection's odds come from: the language model, or the recording of an earlier session."""
+"""Where a selection's odds come from: the language model, or the recording that is replayed."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace

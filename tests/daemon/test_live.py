@@ -206,7 +206,7 @@ async def test_a_first_model_can_come_at_any_time(model, hello, tmp_path, kind):
             live.recordings.begin(kind)
         player = Player(live, hello)
         await player.play(starts_s(hello)[2] - 1.5)
-        assert len(live.status.quality) == 8 and not live.status.has_model and not player.of(ScoredFlash)
+        assert len(live.status.quality) == 8 and live.model is None and not player.of(ScoredFlash)
         live.set_model(model)
         await player.play()
     assert player.typed == "LLO"

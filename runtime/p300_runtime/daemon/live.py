@@ -247,7 +247,6 @@ class Live:
             lost=self._lost,
             latency=Latency.of(self._latencies_s),
             recording_warning=self._recorder.warning,
-            has_model=self.model is not None,
         )
         if track and monitor:
             status = replace(

@@ -32,14 +32,13 @@ RESERVE_BYTES = 50_000_000  # left free, so that typed text, settings and models
 _CHECK_EVERY_BYTES = 250_000
 _MOST_WAITING = 600  # writes, of about half a second each
 # The number gives the order. A Pi has no clock of its own, so the date is only a hint for people.
-_NAME = re.compile(r"(\d{6,})-([a-z]+)-(\d{8}T\d{6})_eeg\.bdf")
+_NAME = re.compile(r"(\d{6,})-([a-z]+)-\d{8}T\d{6}_eeg\.bdf")
 
 
 @dataclass(frozen=True)
 class StoredRecording:
     number: int
     kind: str
-    started: str  # local time as the device believed it: 20260131T093000
     path: Path
     size_bytes: int  # with its events file
 
@@ -53,7 +52,7 @@ def stored_recordings(folder: Path) -> list[StoredRecording]:
             for file in (path, events_path(path)):
                 with suppress(OSError):
                     size += file.stat().st_size
-            found.append(StoredRecording(int(name[1]), name[2], name[3], path, size))
+            found.append(StoredRecording(int(name[1]), name[2], path, size))
     return sorted(found, key=lambda recording: recording.number)
 
 

@@ -35,7 +35,6 @@ class Status:
     latency: Latency | None = None
     quality: tuple[ChannelQuality, ...] = ()  # in the order of `signal.channels`; empty while unknown
     recording_warning: str | None = None
-    has_model: bool = False
     model_problem: str | None = None  # why the model cannot be used with this signal
 
 

@@ -13,11 +13,10 @@ from p300_runtime.keyboard.guard import JITTER_S
 from p300_runtime.keyboard.keyboard import Keyboard
 from p300_runtime.keyboard.keys import Action, Key, Page
 from p300_runtime.keyboard.layout import ENGLISH_LAYOUT, Layout, parse_layout, read_layout
-from p300_runtime.keyboard.phrases import ENGLISH_PHRASES, format_phrases, parse_phrases, read_phrases
+from p300_runtime.keyboard.phrases import format_phrases, parse_phrases, read_phrases
 
 __all__ = [
     "ENGLISH_LAYOUT",
-    "ENGLISH_PHRASES",
     "JITTER_S",
     "PATTERNS",
     "Action",
