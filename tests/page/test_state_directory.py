@@ -218,8 +218,10 @@ def test_people_keep_their_own_settings_and_text_whatever_their_names(reopen):
 def test_erasing_the_history_leaves_no_trace_of_it_on_the_disk(reopen):
     state = reopen()
     state.person.remember("Oksana")
+    write(state, [*"HI_OKSANA", "DeleteWord"])
     state.person.erase_history()
     assert not any(b"ksana" in path.read_bytes() for path in state.root.rglob("*") if path.is_file())
+    assert text(reopen()) == "Hi "
 
 
 def test_a_backup_restores_on_another_device_even_if_the_power_fails_halfway(reopen, tmp_path, model):

@@ -88,6 +88,11 @@ class Keyboard:
         self.refresh()
         return effects
 
+    def forget_edits(self) -> None:
+        """Drop what Undo needs, which holds deleted words and the learned ones that were on offer."""
+        self._state = replace(self._state, steps=[], offered=[], rejected=[])
+        self.refresh()
+
     def refresh(self) -> None:
         """Work out `page` and `prior` again. Needed only after the language model has forgotten words."""
         state = self._state

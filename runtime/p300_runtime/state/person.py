@@ -69,6 +69,9 @@ class Person:
         """All that tells what was said, beyond the text on the screen."""
         self.history = []
         self.words.forget_all()
+        board = self.keyboard(prediction=False)
+        board.forget_edits()
+        self.save_text(board)
         before_restore = self._disk.root / "before-restore" / self.folder.name
         for path in (self.folder / "history.json", self.folder / "words.json", before_restore):
             self._disk.remove(path)
