@@ -35,6 +35,7 @@ class Speller:
         self.flow: Typing | Calibration | None = None
         self.verdict: Verdict | None = None
         self._task: asyncio.Task[None] | None = None
+        self._is_stopping = False
         self._may_resume = not outside
         self._source: tuple[str, tuple[str, ...]] | None = None
         parts.audience.show(
@@ -143,7 +144,9 @@ class Speller:
 
     async def stop(self) -> None:
         if task := self._task:
-            if not task.cancelling():
+            # Only once, so that it can tidy up. `task.cancelling()` would also count its own time-outs.
+            if not self._is_stopping:
+                self._is_stopping = True
                 task.cancel()
             await asyncio.wait([task])
             if task is self._task:  # cancelled before its first step
@@ -197,6 +200,7 @@ class Speller:
 
     def _come_to_rest(self) -> None:
         self.flow = self._task = None
+        self._is_stopping = False
         self.parts.presenter.dismiss()
         self.parts.audience.show(**_AT_REST)
         self.follow_state()
