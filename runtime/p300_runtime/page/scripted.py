@@ -111,7 +111,9 @@ class ScriptedPage:
             origin = Origin(f"http://{self._address}")
             with (
                 suppress(OSError, WebSocketException),
-                connect(f"ws://{self._address}/ws", origin=origin, proxy=None, max_size=None) as socket,
+                connect(
+                    f"ws://{self._address}/ws", origin=origin, proxy=None, max_size=None, ping_interval=None
+                ) as socket,
             ):
                 self._converse(socket)
             self._socket, self._due = None, []
