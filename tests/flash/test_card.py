@@ -221,6 +221,14 @@ def test_mistaken_options_are_refused(tmp_path, flash, options, words):
         flash(write_card(tmp_path, cards.TRIXIE), **options)
 
 
+def test_a_model_for_other_electrodes_is_warned_of(model, caplog):
+    choose(model, "cyton", None, None, False)
+    choose(model, "unicorn", "Fz,Cz,P3,Pz,P4,PO7,Oz,PO8", None, False)
+    assert "will not type" not in caplog.text
+    assert choose(model, "unicorn", None, None, False).model
+    assert "will not type" in caplog.text and "missing: P3, P4" in caplog.text
+
+
 def test_mistaken_paths_are_refused(tmp_path):
     card = write_card(tmp_path / "bootfs", cards.TRIXIE)
     assert "There is no" in refusal("flash", tmp_path / "botfs")

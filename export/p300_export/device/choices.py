@@ -1,7 +1,9 @@
 """What the user asks of the device. Whatever is not asked for stays as the device has it."""
 
+import logging
 import re
 import tomllib
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -9,9 +11,14 @@ from typing import Any
 import tomli_w
 
 from p300_bridge.errors import UserError
+from p300_bridge.frames import UNICORN_CHANNELS
+from p300_bridge.naming import UNUSED
 from p300_bridge.sources import make_source
+from p300_runtime.channels import match_channels
 from p300_runtime.model import load_model
 from p300_runtime.state.settings import checked
+
+log = logging.getLogger(__name__)
 
 _UNICORN_PORT = "/dev/rfcomm0"  # as in board/system/unicorn.sh
 _HEADSET = r"UN-[\d.]{1,20}|(?:[0-9A-F]{2}:){5}[0-9A-F]{2}"
@@ -65,11 +72,18 @@ def choose(
         raise UserError(f"--{faults[0]}")
     if source and not source.startswith("lsl"):
         make_source(source, names)  # opens nothing, but counts the names
-    return Choices(_model(model) if model else None, settings, unicorn, new_secret=new_secret)
+    electrodes = names or (UNICORN_CHANNELS if source and source.startswith("unicorn") else ())
+    return Choices(_model(model, electrodes) if model else None, settings, unicorn, new_secret=new_secret)
 
 
-def _model(path: Path) -> bytes:
-    load_model(path)
+def _model(path: Path, electrodes: Sequence[str]) -> bytes:
+    """A misfit is only a warning, since the page can name other electrodes later."""
+    model = load_model(path)
+    if electrodes:
+        try:
+            match_channels(model.channels, [name for name in electrodes if name != UNUSED])
+        except UserError as problem:
+            log.warning("The device will not type with %s on these electrodes. %s", path, problem)
     return path.read_bytes()
 
 
