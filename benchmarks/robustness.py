@@ -162,6 +162,8 @@ def main():
     print("| EEG | Hours | False keys an hour, awake | False wakings |\n|---|---|---|---|")
     for source, c in resting.items():
         print(f"| {source} | {c['hours']:.1f} | {c['awake'] / c['hours']:.1f} | {c['asleep']} |")
+    woke, median_s = np.isfinite(waking_s), np.nanmedian(waking_s)
+    print(f"\n{woke.sum()} of {len(woke)} cued selections would wake it, in a median {median_s:.1f} s")
     print(
         "\nMean AUC lost with channel 1 to 8 railed:", ", ".join(f"{x:.3f}" for x in np.mean(losses, axis=0))
     )
