@@ -20,6 +20,8 @@ _SETTLE_S = 1.0  # samples wait this long for a first fit, and for a backlog to 
 _SETTLE_ARRIVALS, _LONGEST_SETTLE_S = 40, 3.0  # the first rate needs more, where lumps are large
 _LATE_S = 0.3
 _EARLY_S = 0.008  # no sample arrives early: the counter skipped, or a lasting delay has ended
+_SLACK_S = 1e-5
+_BUCKETS_A_FIT = 10
 _MAX_SLEW = 0.1
 
 
@@ -62,10 +64,13 @@ class _Envelope:
             self._points.append((index, arrival_s))
             while index - self._points[0][0] > _WINDOW_S * self._rate_hz:
                 self._points.popleft()
-            self._fit()
+            # A fit delays any decision that waits on this sample, and a settled line hardly moves.
+            is_settled = len(self._points) * _BUCKET_S > _TRUSTED_SPAN_S and self.knows_rate
+            if not is_settled or delay_s < -_SLACK_S or index // bucket % _BUCKETS_A_FIT == 0:
+                self._fit()
         elif delay_s < self._points[-1][1] - self.time_s(self._points[-1][0]):
             self._points[-1] = (index, arrival_s)
-            if delay_s < 0:
+            if delay_s < -_SLACK_S:
                 self._fit()
 
     def _fit(self) -> None:

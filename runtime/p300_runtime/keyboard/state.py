@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
-from p300_bridge.errors import UserError
+from p300_bridge.errors import NewerVersion, UserError
 
 VERSION = 1
 
@@ -39,7 +39,7 @@ class State:
         """Whatever is damaged beside the text is dropped, so that the text is never lost to it."""
         version = data.get("version") if isinstance(data, dict) else None
         if isinstance(version, int) and version > VERSION:
-            raise UserError(
+            raise NewerVersion(
                 f"The saved text has version {version}, and this p300edge reads up to {VERSION}. "
                 "Update p300edge."
             )

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable
 
-from p300_bridge.errors import UserError
+from p300_bridge.errors import NewerVersion, UserError
 
 VERSION = 1
 MAX_BYTES = 1 << 18
@@ -31,7 +31,7 @@ def numbered_lines(text: str, name: str, is_title: Callable[[str, bool], bool]) 
     for index, (number, line) in enumerate(lines[:2]):
         if version := _VERSION_ROW.fullmatch(line):
             if int(version[1]) > VERSION:
-                raise UserError(
+                raise NewerVersion(
                     f"{name} has version {version[1]}, and this p300edge reads up to {VERSION}. "
                     "Update p300edge."
                 )

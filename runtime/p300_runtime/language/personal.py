@@ -4,7 +4,7 @@ import bisect
 import json
 from pathlib import Path
 
-from p300_bridge.errors import UserError
+from p300_bridge.errors import NewerVersion, UserError
 from p300_runtime.files import write_atomically
 from p300_runtime.language.table import LAST_CHARACTER
 from p300_runtime.language.words import START, is_word, tokens, trimmed
@@ -103,7 +103,7 @@ class PersonalWords:
         try:
             data = json.loads(read_text(path, MAX_BYTES))
             if data["version"] > VERSION:
-                raise UserError(
+                raise NewerVersion(
                     f"{path} has version {data['version']}, and this p300edge reads up to {VERSION}. "
                     "Update p300edge."
                 )

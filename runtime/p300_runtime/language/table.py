@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from p300_bridge.errors import UserError
+from p300_bridge.errors import NewerVersion, UserError
 from p300_runtime.files import replacing
 from p300_runtime.language.ngrams import Level, Ngrams
 from p300_runtime.language.words import START
@@ -101,7 +101,7 @@ def read_table(path: Path = ENGLISH_TABLE) -> Table:
                 raise ValueError("too large")
             version = int(_array(archive, "version")[0])
             if version > VERSION:
-                raise UserError(
+                raise NewerVersion(
                     f"{path} has version {version}, and this p300edge reads up to {VERSION}. Update p300edge."
                 )
             return _table(archive)

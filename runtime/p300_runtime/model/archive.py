@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from p300_bridge.errors import UserError
+from p300_bridge.errors import NewerVersion
 from p300_runtime.files import replacing
 
 FORMAT = "p300edge model"
@@ -40,7 +40,7 @@ def read_archive(path: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
         if manifest["format"] != FORMAT:
             raise ValueError("it is another program's archive")
         if manifest["version"] > VERSION:
-            raise UserError(
+            raise NewerVersion(
                 f"{path} was written by a newer p300edge (model format {manifest['version']}; this one "
                 f"reads up to {VERSION}). Update p300edge to use it."
             )

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 
-from p300_bridge.errors import UserError
+from p300_bridge.errors import NewerVersion, UserError
 from p300_bridge.naming import is_eeg
 from p300_bridge.units import microvolts_per
 from p300_runtime.recording import limits
@@ -87,7 +87,7 @@ def read_header(path: Path) -> Header:
         raise damaged(path, "it ends inside its header, or has no channels")
     ours = re.search(rb"p300edge=(\d+)(?: samples=(\d+))?", fixed[88:168])
     if ours and int(ours[1]) > FORMAT_VERSION:
-        raise UserError(f"{path} was written by a newer p300edge. Update p300edge to read it.")
+        raise NewerVersion(f"{path} was written by a newer p300edge. Update p300edge to read it.")
     name, dtype = ("BDF", INT24) if fixed.startswith(BDF_MAGIC) else ("EDF", "<i2")
     channels = _channels(path, split_fields(fields, SIGNAL_FIELD_BYTES, count), dtype)
     stated = _number(path, fixed[236:244], "number of records") if fixed[236:244].strip(b" \0") else -1

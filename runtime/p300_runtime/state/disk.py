@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-from p300_bridge.errors import UserError
+from p300_bridge.errors import NewerVersion, UserError
 from p300_runtime.files import write_atomically
 from p300_runtime.text import read_text
 
@@ -24,10 +24,6 @@ RESERVE_RETRY_S = 10.0
 _FULL = (errno.ENOSPC, errno.EDQUOT)
 
 T = TypeVar("T")
-
-
-class NewerVersion(UserError):
-    """A later p300edge wrote the file, which must be left as it is."""
 
 
 def check_version(data: Any, name: object) -> None:
@@ -120,10 +116,9 @@ class Disk:
             return None
         try:
             return parse(path)
+        except NewerVersion:
+            raise
         except (UserError, OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-            # Every reader words its refusal of a newer file so.
-            if isinstance(error, UserError) and "Update p300edge" in str(error):
-                raise NewerVersion(str(error)) from None
             self.set_aside(path, str(error) if isinstance(error, UserError) else f"{path} is damaged.")
             return None
 
