@@ -8,8 +8,9 @@ INSTALL := $(BIN)/python -m pip install --constraint constraints.txt --editable
 demo: $(VENV)/.train
 	$(BIN)/p300edge demo
 
+# Many tests wait on an emulator, so four at once suit two cores.
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 4 --dist loadfile
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -46,7 +47,7 @@ lowest:
 	$(PYTHON) -m venv --clear $(VENV)/lowest
 	$(PYTHON) scripts/lowest.py > $(VENV)/lowest/constraints.txt
 	$(VENV)/lowest/bin/python -m pip install --constraint $(VENV)/lowest/constraints.txt --editable '.[dev]'
-	$(VENV)/lowest/bin/python -m pytest --numprocesses 2 --dist loadfile $(LOWEST_TESTS)
+	$(VENV)/lowest/bin/python -m pytest --numprocesses 4 --dist loadfile $(LOWEST_TESTS)
 	for command in $(COMMANDS); do $(VENV)/lowest/bin/p300edge $$command --help > /dev/null || exit 1; done
 
 COMMANDS = $(filter-out _%,$(basename $(notdir $(wildcard cli/p300edge/_commands/*.py))))

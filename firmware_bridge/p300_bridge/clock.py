@@ -20,6 +20,7 @@ _SETTLE_S = 1.0  # samples wait this long for a first fit, and for a backlog to 
 _SETTLE_ARRIVALS, _LONGEST_SETTLE_S = 40, 3.0  # the first rate needs more, where lumps are large
 _LATE_S = 0.3
 _EARLY_S = 0.008  # no sample arrives early: the counter skipped, or a lasting delay has ended
+_MISTIMED_S = 0.05  # so early that the samples before were timed wrongly, which a boundary must show
 _SLACK_S = 1e-5
 _BUCKETS_A_FIT = 10
 _MAX_SLEW = 0.1
@@ -151,12 +152,14 @@ class CounterClock:
         waited = arrival_s - self._held[0][2] >= _SETTLE_S
         if self._settled:
             delay_s = arrival_s - self._envelope.time_s(self._index)
-            if abs(delay_s) < _LATE_S:
+            held_s = sum(len(rows) for rows, _, _ in self._held) * self._envelope.period_s
+            ahead_s = (self._last_time_s or 0.0) + held_s - arrival_s  # of the times that we give out
+            if abs(delay_s) < _LATE_S and ahead_s < _MISTIMED_S:
                 self._envelope.add(self._index, arrival_s)
                 return self._emit()
             if not waited:
                 return []
-            # No backlog caught up: whole turns of the counter are missing, or the board started again.
+            # Whole turns of the counter are missing, the board started again, or the fit was wrong.
             self._start_again()
             rows, steps, held_s = self._held[0]
             self._held[0] = (rows[steps[0] - 1 :], steps, held_s)  # that bridge spanned the gap

@@ -102,3 +102,16 @@ def test_a_stalled_host_is_not_a_gap(stall_s):
     timed = deliver(board(30), 0.016, stall=(1015, 1015 + stall_s))
     assert not any(part.after_gap or part.lost for part in timed)
     assert worst_error_s(timed) < PERIOD_S
+
+
+def test_samples_that_were_timed_by_late_arrivals_end_in_a_boundary():
+    clock, timed = CounterClock(250, 256), []
+    for index in range(0, 1500, 4):
+        true_s = (index + 3) / 250
+        arrival_s = true_s + 0.25 if true_s < 2 else max(true_s, 2.25)
+        rows = np.arange(index, index + 4)
+        timed += clock.feed(rows % 256, rows[:, None] * 1.0, arrival_s)
+    gap = next(number for number, piece in enumerate(timed) if piece.after_gap)
+    assert timed[gap - 1].rows[-1, 0] < 2.1 * 250
+    for piece in timed[gap:]:
+        np.testing.assert_allclose(piece.times_s, piece.rows[:, 0] / 250, atol=0.004)
