@@ -23,6 +23,7 @@ from p300_bridge.source import SourceUnavailable
 
 log = logging.getLogger(__name__)
 
+_BUFFERED_HUNDREDS = 100  # of markers; liblsl reserves room for them all
 _MOST_PER_READ = 256
 _QUIET_S = 3.0
 _LONGEST_MARKER = 10_000
@@ -54,7 +55,7 @@ class MarkerInlet:
         stream = find_stream("marker", self._name, _could_be_markers, _rank)
         try:
             # Silence is normal here, so liblsl's own error must tell that the presenter has quit.
-            inlet = load_pylsl().StreamInlet(stream.info, max_buflen=1000, recover=False)
+            inlet = load_pylsl().StreamInlet(stream.info, max_buflen=_BUFFERED_HUNDREDS, recover=False)
             inlet.open_stream(CONNECT_S)
             self._open = (stream, inlet, Correction(inlet, stream))
         except RuntimeError as error:

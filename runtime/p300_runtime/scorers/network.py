@@ -34,6 +34,7 @@ class Network:
 
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1
+        options.enable_cpu_mem_arena = False  # the tensors are tiny
         options.log_severity_level = 4  # faults arrive as exceptions
         # Without this, x86 processors that lack VNNI saturate int8 products.
         options.add_session_config_entry("session.x64quantprecision", "1")
