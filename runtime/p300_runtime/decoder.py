@@ -41,6 +41,7 @@ class Odds:
 class _Flash:
     lit: np.ndarray  # indices of its symbols
     gain: np.ndarray  # of the response, were each of them the attended one
+    share: float  # the chance that it draws a response from someone restless
     evidence: np.ndarray | float = 0.0  # what it has added to their log odds
     restless: float = 0.0  # and to those of restless idling
 
@@ -64,11 +65,11 @@ class Decoder:
     def add_flash(self, onset_s: float, symbols: Iterable[str]) -> int:
         """Returns the flash's number within this selection."""
         lit = np.array([self._index[symbol] for symbol in symbols if symbol in self._index], np.intp)
-        self._flashes.append(
-            _Flash(lit, np.interp(onset_s - self._last_lit_s[lit], RECOVERY_S, RECOVERY_GAIN))
-        )
+        gain = np.interp(onset_s - self._last_lit_s[lit], RECOVERY_S, RECOVERY_GAIN)
+        share = len(lit) / max(len(self.symbols), 1)
+        self._flashes.append(_Flash(lit, gain, min(max(share, 0.02), 0.5)))
         self._last_lit_s[lit] = onset_s
-        self._looks += len(lit) / max(len(self.symbols), 1)
+        self._looks += share
         return len(self._flashes) - 1
 
     def observe(self, flash: int, score: float, separation: float) -> None:
@@ -78,8 +79,7 @@ class Decoder:
             score, separation = FIRST_FLASH_WEIGHT * score, FIRST_FLASH_WEIGHT * separation
         evidence = np.logaddexp(_at_gain(seen.gain, score, separation) + math.log(1 - LAPSE), math.log(LAPSE))
         self._log_odds[seen.lit] += evidence - seen.evidence
-        share = min(max(len(seen.lit) / (len(self.symbols) or 1), 0.02), 0.5)
-        restless = _mixed(_at_gain(RESTLESS_GAIN, score, separation), share)
+        restless = _mixed(_at_gain(RESTLESS_GAIN, score, separation), seen.share)
         self._restless += restless - seen.restless
         self._log_odds[-1] = self._log_idle + _mixed(self._restless, RESTLESS)
         seen.evidence, seen.restless = evidence, restless
