@@ -11,8 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from p300_runtime.calibration.expectation import auc
-from p300_runtime.events import SELECTION_KINDS, flash_labels, flashed_symbols
+from p300_runtime.events import SELECTION_KINDS, flashed_symbols
 from p300_runtime.recording import read_recording
+from p300_runtime.replay import labelled_scores
 from p300_runtime.selection import Repetitions
 
 PAUSE_S = 2.0
@@ -57,10 +58,7 @@ def restarted(recording, skipped):
 
 
 def run_auc(recording, scores):
-    known = [
-        (s or 0.0, y) for s, y in zip(scores, flash_labels(recording.events), strict=True) if y is not None
-    ]
-    return auc(np.array([score for score, _ in known]), np.array([label for _, label in known]))
+    return auc(*labelled_scores(scores, recording.events))
 
 
 def tally(recording, decisions):

@@ -2,10 +2,12 @@
 
 import logging
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from p300_runtime.events import flashed_symbols
+import numpy as np
+
+from p300_runtime.events import Event, flash_labels, flashed_symbols
 from p300_runtime.model import Model
 from p300_runtime.odds import odds_from_event, usual_odds
 from p300_runtime.pipeline import Pipeline, Result, ScoredFlash
@@ -44,6 +46,13 @@ def replay(
         )
     selections.sort(key=lambda selection: selection.index)
     return Replay([onset_s for onset_s, _ in ordered], [score for _, score in ordered], selections)
+
+
+def labelled_scores(scores: Sequence[float | None], events: Sequence[Event]) -> tuple[np.ndarray, np.ndarray]:
+    """The scores and labels of the flashes whose label is known. An unscored flash counts as 0."""
+    pairs = zip(scores, flash_labels(events), strict=True)
+    known = [(score or 0.0, label) for score, label in pairs if label is not None]
+    return np.array([score for score, _ in known]), np.array([label for _, label in known], bool)
 
 
 def _play(pipeline: Pipeline, recording: Recording, language: bool) -> Iterator[Result]:

@@ -54,10 +54,9 @@ def replay(
 
 
 def _print_for_people(result: "Replay", recording: "Recording") -> None:
-    import numpy as np
-
     from p300_runtime.calibration.expectation import auc
-    from p300_runtime.events import SELECTION_KINDS, flash_labels
+    from p300_runtime.events import SELECTION_KINDS
+    from p300_runtime.replay import labelled_scores
 
     starts = [event for event in recording.events if event.kind in SELECTION_KINDS]
     for start, made in zip(starts, result.selections, strict=True):
@@ -66,11 +65,10 @@ def _print_for_people(result: "Replay", recording: "Recording") -> None:
         print(
             f"{start.onset_s:8.1f} s  {made.symbol or '(nothing)':10} after {took_s:4.1f} s  {asked}".rstrip()
         )
-    labels = flash_labels(recording.events)
-    known = [(score or 0.0, y) for score, y in zip(result.scores, labels, strict=True) if y is not None]
+    scores, labels = labelled_scores(result.scores, recording.events)
     line = f"Scored {sum(score is not None for score in result.scores)} of {len(result.scores)} flashes"
-    if len({label for _, label in known}) == 2:
-        line += f", AUC {auc(np.array([s for s, _ in known]), np.array([y for _, y in known])):.3f}"
+    if labels.any() and not labels.all():
+        line += f", AUC {auc(scores, labels):.3f}"
     print(line)
     chosen = [made.symbol for made in result.selections if made.symbol]
     if starts:

@@ -49,7 +49,7 @@ def collect_examples(
     epoch: EpochSpec | None = None,
     channels: Sequence[str] | None = None,
 ) -> Examples:
-    """Every usable labelled epoch. The channels default to the first recording's, less any flat ones."""
+    """Every usable labelled epoch. The channels default to the first recording's."""
     filter, epoch = filter or FilterSpec(), epoch or EpochSpec()
     names = tuple(channels or recordings[0].channels)
     if not MIN_CHANNELS <= len(names) <= MAX_CHANNELS:

@@ -13,10 +13,9 @@ from p300_bridge.errors import UserError
 from p300_runtime.calibration import collect_examples
 from p300_runtime.calibration.examples import labelled_epochs
 from p300_runtime.calibration.expectation import auc
-from p300_runtime.events import flash_labels
 from p300_runtime.model import Model, load_model, save_model
 from p300_runtime.recording import Recording
-from p300_runtime.replay import replay
+from p300_runtime.replay import labelled_scores, replay
 from p300_runtime.signal.q31 import steps_for
 from p300_train.evaluation.judging import blinded, count_by_repetitions, count_selections
 from p300_train.evaluation.pictures import pictures_of
@@ -96,11 +95,10 @@ def _replayed(model: Model, recordings: Sequence[Recording]) -> Result:
     known, counts, repetitions = [], [], []
     for recording in recordings:
         replayed = replay(model, blinded(recording))
-        pairs = zip(replayed.scores, flash_labels(recording.events), strict=True)
-        known += [(score or 0.0, label) for score, label in pairs if label is not None]
+        known.append(labelled_scores(replayed.scores, recording.events))
         counts.append(count_selections(recording.events, replayed))
         repetitions += count_by_repetitions(recording.events, replayed, model)
-    scores, labels = map(np.array, zip(*known, strict=True))
+    scores, labels = map(np.concatenate, zip(*known, strict=True))
     thresholds = np.quantile(scores[~labels], 1 - FALSE_POSITIVE_RATES)
     return {
         "auc": auc(scores, labels),
