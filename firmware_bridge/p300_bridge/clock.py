@@ -5,8 +5,9 @@ The fit is the line that stays under all recent arrivals and is closest to them:
 """
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 
@@ -34,6 +35,16 @@ class Timed:
     times_s: np.ndarray  # (samples,)
     after_gap: bool
     lost: int
+
+
+@dataclass(slots=True)
+class _Held:
+    """One delivery's rows, with short gaps bridged."""
+
+    rows: np.ndarray
+    lost: int
+    arrival_s: float
+    leading: int = 0  # rows that bridge from the delivery before
 
 
 class _Envelope:
@@ -116,22 +127,30 @@ class CounterClock:
         self._modulus = counter_modulus
         self._envelope = _Envelope(rate_hz)
         self._previous: tuple[int, np.ndarray] | None = None  # the last counter and row
-        self._index = -1  # of the newest row
-        self._held: list[tuple[np.ndarray, np.ndarray, float]] = []  # bridged rows, steps, arrival_s
+        self._index = self._emitted = -1  # of the newest row, and of the newest that was given out
+        self._held: list[_Held] = []
         self._settled = False
         self._after_gap = False
         self._last_time_s: float | None = None
 
-    def feed(self, counters: np.ndarray, rows: np.ndarray, arrival_s: float) -> list[Timed]:
-        """Take all that had arrived by `arrival_s`: (samples,) counters and (samples, columns) rows."""
-        if self._previous is None:
-            self._previous = (int(counters[0]) - 1, rows[0])
-        steps = np.diff(counters, prepend=self._previous[0]) % self._modulus
-        previous_row, self._previous = self._previous[1], (int(counters[-1]), rows[-1])
-        if not steps.all():  # a repeated packet
-            rows, steps = rows[steps > 0], steps[steps > 0]
-        if not len(steps):
+    def feed(self, counters: Sequence[int], rows: np.ndarray, arrival_s: float) -> list[Timed]:
+        """Take all that had arrived by `arrival_s`: (samples, columns) rows, each with its counter."""
+        previous_counter, previous_row = self._previous or (counters[0] - 1, rows[0])
+        self._previous = counters[-1], rows[-1]
+        steps = [(new - old) % self._modulus for old, new in pairwise((previous_counter, *counters))]
+        held = _Held(rows, 0, arrival_s)
+        if steps.count(1) < len(steps):
+            held = self._mended(previous_row, rows, np.array(steps), arrival_s)
+        if not len(held.rows):
             return []
+        self._index += len(held.rows)
+        self._held.append(held)
+        return self._release(arrival_s)
+
+    def _mended(self, previous_row: np.ndarray, rows: np.ndarray, steps: np.ndarray, arrival_s: float) -> _Held:
+        rows, steps = rows[steps > 0], steps[steps > 0]  # not repeated packets
+        if not len(steps):
+            return _Held(rows, 0, arrival_s)
         jumps = np.flatnonzero(steps > 1 + LONGEST_BRIDGE_S * self._rate_hz)
         if len(jumps):
             # What came before the jump in this same delivery cannot be timed, and the gap ends its selection.
@@ -139,9 +158,8 @@ class CounterClock:
             steps[0] = 1
             self._held.clear()
             self._start_again()
-        self._index += int(steps.sum())
-        self._held.append((bridge(previous_row, rows, steps), steps, arrival_s))
-        return self._release(arrival_s)
+        bridged = bridge(previous_row, rows, steps)
+        return _Held(bridged, len(bridged) - len(rows), arrival_s, int(steps[0]) - 1)
 
     def _start_again(self) -> None:
         self._envelope.forget_offset()
@@ -149,10 +167,10 @@ class CounterClock:
         self._after_gap = self._last_time_s is not None
 
     def _release(self, arrival_s: float) -> list[Timed]:
-        waited = arrival_s - self._held[0][2] >= _SETTLE_S
+        waited = arrival_s - self._held[0].arrival_s >= _SETTLE_S
         if self._settled:
             delay_s = arrival_s - self._envelope.time_s(self._index)
-            held_s = sum(len(rows) for rows, _, _ in self._held) * self._envelope.period_s
+            held_s = (self._index - self._emitted) * self._envelope.period_s
             ahead_s = (self._last_time_s or 0.0) + held_s - arrival_s  # of the times that we give out
             if abs(delay_s) < _LATE_S and ahead_s < _MISTIMED_S:
                 self._envelope.add(self._index, arrival_s)
@@ -161,30 +179,32 @@ class CounterClock:
                 return []
             # Whole turns of the counter are missing, the board started again, or the fit was wrong.
             self._start_again()
-            rows, steps, held_s = self._held[0]
-            self._held[0] = (rows[steps[0] - 1 :], steps, held_s)  # that bridge spanned the gap
+            first = self._held[0]  # its bridge spanned the gap
+            self._held[0] = _Held(first.rows[first.leading :], first.lost - first.leading, first.arrival_s)
         elif not waited or not self._has_enough(arrival_s):
             return []
-        index = self._index - sum(len(rows) for rows, _, _ in self._held)
-        for rows, _, held_s in self._held:
-            index += len(rows)
-            self._envelope.add(index, held_s)
+        index = self._index - sum(len(held.rows) for held in self._held)
+        for held in self._held:
+            index += len(held.rows)
+            self._envelope.add(index, held.arrival_s)
         return self._emit()
 
     def _has_enough(self, arrival_s: float) -> bool:
-        is_overdue = arrival_s - self._held[0][2] >= _LONGEST_SETTLE_S
-        pauses = np.diff([held_s for _, _, held_s in self._held]) > 1 / self._rate_hz
+        is_overdue = arrival_s - self._held[0].arrival_s >= _LONGEST_SETTLE_S
+        pauses = np.diff([held.arrival_s for held in self._held]) > 1 / self._rate_hz
         return self._envelope.knows_rate or is_overdue or pauses.sum() >= _SETTLE_ARRIVALS
 
     def _emit(self) -> list[Timed]:
-        rows = np.concatenate([rows for rows, _, _ in self._held])
-        lost = sum(len(rows) - len(steps) for rows, steps, _ in self._held)
+        rows, lost = self._held[0].rows, self._held[0].lost
+        if len(self._held) > 1:
+            rows = np.concatenate([held.rows for held in self._held])
+            lost = sum(held.lost for held in self._held)
         period_s = self._envelope.period_s
         end_s = self._envelope.time_s(self._index)
         if self._settled and self._last_time_s is not None:
             step_s = (end_s - self._last_time_s) / len(rows)
             step_s = min(max(step_s, (1 - _MAX_SLEW) * period_s), (1 + _MAX_SLEW) * period_s)
-            times_s = self._last_time_s + step_s * np.arange(1, len(rows) + 1)
+            times_s = self._last_time_s + step_s * np.arange(1.0, len(rows) + 1)
         else:
             times_s = end_s - period_s * np.arange(len(rows))[::-1]
         if self._after_gap and self._last_time_s is not None:
@@ -196,5 +216,6 @@ class CounterClock:
             lost += max(0, round((times_s[0] - self._last_time_s) / period_s) - 1)
         timed = Timed(rows, times_s, self._after_gap, lost)
         self._held.clear()
+        self._emitted = self._index
         self._settled, self._after_gap, self._last_time_s = True, False, float(times_s[-1])
         return [timed]

@@ -12,7 +12,7 @@ _LARGEST_COUNT = 2**23 - 1
 
 @dataclass(frozen=True)
 class Frames:
-    counters: np.ndarray  # (samples,)
+    counters: list[int]
     samples_uv: np.ndarray  # (samples, 8)
     photodiode: np.ndarray | None = None  # (samples,), bool
     battery: float | None = None  # from 0 to 1
@@ -32,14 +32,10 @@ class Framing:
     full_scale_uv: float
 
 
-def _table(frames: list[bytes]) -> np.ndarray:
-    return np.frombuffer(b"".join(frames), np.uint8).reshape(len(frames), -1)
-
-
-def _counts(table: np.ndarray) -> np.ndarray:
-    """(samples, 24) bytes as (samples, 8) big-endian signed 24-bit numbers."""
-    unsigned = table.reshape(len(table), CHANNEL_COUNT, 3) @ np.array([1 << 16, 1 << 8, 1])
-    return (unsigned ^ (1 << 23)) - (1 << 23)
+def _counts(data: bytes, size: int, start: int) -> np.ndarray:
+    """(frames, 8): the big-endian signed 24-bit numbers that begin at `start` in each frame of this size."""
+    # Each is read with the byte that follows it, which the shift then drops.
+    return np.ndarray((len(data) // size, CHANNEL_COUNT), ">i4", data, start, (size, 3)).astype(int) >> 8
 
 
 def _count_bytes(counts: np.ndarray) -> bytes:
@@ -80,9 +76,10 @@ def _split_cyton(data: bytes, previous: bytes) -> tuple[list[bytes], bytes]:
 
 
 def _decode_cyton(frames: list[bytes]) -> Frames:
-    table = _table(frames)
-    photodiode = table[:, 27] == 1 if (table[:, 32] == 0xC1).all() else None
-    return Frames(table[:, 1].astype(int), _counts(table[:, 2:26]) * CYTON_UV_PER_COUNT, photodiode)
+    data = b"".join(frames)
+    has_pin = data[32::_CYTON_SIZE] == b"\xc1" * len(frames)
+    photodiode = np.array([pin == 1 for pin in data[27::_CYTON_SIZE]]) if has_pin else None
+    return Frames(list(data[1::_CYTON_SIZE]), _counts(data, _CYTON_SIZE, 2) * CYTON_UV_PER_COUNT, photodiode)
 
 
 def cyton_frame(counter: int, sample_uv: np.ndarray, aux: bytes = bytes(6), footer: int = 0xC0) -> bytes:
@@ -109,9 +106,8 @@ def _split_unicorn(data: bytes, previous: bytes) -> tuple[list[bytes], bytes]:
 
 
 def _decode_unicorn(frames: list[bytes]) -> Frames:
-    table = _table(frames)
-    counters = table[:, 39:43] @ (256 ** np.arange(4, dtype=np.int64))
-    samples_uv = _counts(table[:, 3:27]) * _UNICORN_UV_PER_COUNT
+    counters = [int.from_bytes(frame[39:43], "little") for frame in frames]
+    samples_uv = _counts(b"".join(frames), _UNICORN_SIZE, 3) * _UNICORN_UV_PER_COUNT
     return Frames(counters, samples_uv, battery=(frames[-1][2] & 0x0F) / 15)
 
 

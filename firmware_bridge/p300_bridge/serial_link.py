@@ -3,15 +3,14 @@
 import errno
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
 import serial
 
 from p300_bridge.clock import CounterClock
 from p300_bridge.frames import CHANNEL_COUNT, RATE_HZ, Frames, Framing
-from p300_bridge.pacing import let_samples_gather
 from p300_bridge.source import Chunk, SourceUnavailable
 
 try:
@@ -24,7 +23,7 @@ PERMISSION_REMEDY = "Run `sudo usermod -aG dialout $USER`, then log out and in a
 _POLL_S = 0.02
 _SILENCE_S = 2.0
 _BROKEN_S = 8.0  # of gaps that follow each other too closely for any stretch to be timed
-_BACKLOG_BYTES = 2000
+_BACKLOG_BYTES = 3000
 _LARGEST_READ = 1 << 20
 
 
@@ -48,8 +47,10 @@ class SerialLink:
         self._untimed_since_s: float | None = None
 
     def send(self, command: bytes) -> None:
-        with self._watching():
+        try:
             self._port.write(command)
+        except (OSError, _terminal_error) as error:
+            raise self._gone() from error
 
     def receive_until(self, complete: Callable[[bytes], object], timeout_s: float) -> bytes:
         """What arrives until it is `complete`, or the time is up."""
@@ -72,7 +73,6 @@ class SerialLink:
     def read(self, timeout_s: float, columns: Sequence[int]) -> Chunk | None:
         deadline_s = time.monotonic() + timeout_s
         while not self._chunks:
-            let_samples_gather(self._heard_s, deadline_s)
             if frames := self.frames():
                 self._time(frames, columns)
             if time.monotonic() >= deadline_s:
@@ -88,10 +88,11 @@ class SerialLink:
     def _time(self, frames: Frames, columns: Sequence[int]) -> None:
         self.battery = frames.battery
         has_pin = frames.photodiode is not None
-        pin = np.zeros(len(frames.counters)) if frames.photodiode is None else frames.photodiode
-        for timed in self._clock.feed(
-            frames.counters, np.column_stack((frames.samples_uv, pin)), self._heard_s
-        ):
+        rows = np.zeros((len(frames.counters), CHANNEL_COUNT + 1))
+        rows[:, :CHANNEL_COUNT] = frames.samples_uv
+        if has_pin:
+            rows[:, CHANNEL_COUNT] = frames.photodiode
+        for timed in self._clock.feed(frames.counters, rows, self._heard_s):
             photodiode = timed.rows[:, CHANNEL_COUNT] >= 0.5 if has_pin else None
             samples_uv = timed.rows.take(columns, axis=1)
             self._chunks.append(Chunk(samples_uv, timed.times_s, timed.after_gap, timed.lost, photodiode))
@@ -103,23 +104,21 @@ class SerialLink:
 
     def _receive(self) -> bytes:
         """Everything that is waiting, so that its last frame is as fresh as can be."""
-        with self._watching():
-            data = b""
-            while more := self._port.read(1):
+        data = b""
+        try:
+            while more := self._port.read(self._port.in_waiting or 1):
                 while len(more) < _LARGEST_READ and (waiting := self._port.in_waiting):
                     more += self._port.read(waiting)
                 data, self._arrival_s = data + more, time.monotonic()
                 # The system hands over a backlog a buffer at a time, and takes a moment to refill it.
                 if len(more) < _BACKLOG_BYTES or len(data) >= _LARGEST_READ:
                     break
+        except (OSError, _terminal_error) as error:
+            raise self._gone() from error
         return data
 
-    @contextmanager
-    def _watching(self) -> Iterator[None]:
-        try:
-            yield
-        except (OSError, _terminal_error) as error:
-            raise SourceUnavailable(f"The port {self.path} has gone. {self._if_gone}") from error
+    def _gone(self) -> SourceUnavailable:
+        return SourceUnavailable(f"The port {self.path} has gone. {self._if_gone}")
 
 
 def _open_port(path: str, if_gone: str) -> serial.Serial:

@@ -37,7 +37,7 @@ def test_real_cyton_captures_are_read(data):
     assert len(captures) == 2
     for capture in captures:
         frames = CYTON.decode(split(CYTON, [(data / "formats" / capture["file"]).read_bytes()]))
-        assert frames.counters.tolist() == list(range(capture["sample_count"]))
+        assert frames.counters == list(range(capture["sample_count"]))
         np.testing.assert_allclose(frames.samples_uv[0], capture["first_sample_uv"], atol=1e-3)
 
 
@@ -82,4 +82,4 @@ def test_noise_is_not_taken_for_samples(framing, encode):
 def test_a_cyton_frame_with_a_damaged_counter_is_dropped():
     frames, _ = stream(cyton_frame, 10)
     frames[5] = cyton_frame(99, np.zeros(8))
-    assert CYTON.decode(split(CYTON, frames)).counters.tolist() == [0, 1, 2, 3, 4, 6, 7, 8, 9]
+    assert CYTON.decode(split(CYTON, frames)).counters == [0, 1, 2, 3, 4, 6, 7, 8, 9]

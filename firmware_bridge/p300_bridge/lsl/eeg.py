@@ -10,7 +10,6 @@ from p300_bridge.lsl.library import CONNECT_S, Correction, Stream, find_stream, 
 from p300_bridge.lsl.metadata import UnitGuess, read_layout
 from p300_bridge.lsl.stamps import EEG_SHIFT, StampClock
 from p300_bridge.naming import name_inputs, unicorn_labels
-from p300_bridge.pacing import let_samples_gather
 from p300_bridge.source import Chunk, Signal, SourceUnavailable
 
 _MOST_CHANNELS = 1024
@@ -89,15 +88,12 @@ class _Inlet:
         self._buffer = np.empty((_PULL, stream.channel_count), np.dtype(self._inlet.value_type))
         self._finite_uv = np.zeros(len(names))
         self._chunks: deque[Chunk] = deque()
-        self._is_behind = False
         self._inlet.open_stream(CONNECT_S)
         self._heard_s = self._checked_s = time.monotonic()
 
     def read(self, timeout_s: float) -> Chunk | None:
         deadline_s = time.monotonic() + timeout_s
         while not self._chunks:
-            if not self._is_behind:
-                let_samples_gather(self._heard_s, deadline_s)
             try:
                 if not self._pull(min(max(0.0, deadline_s - time.monotonic()), _QUIET_S)):
                     self._check_alive()
@@ -119,7 +115,6 @@ class _Inlet:
             return False
         _, rest = self._inlet.pull_chunk(0.0, _PULL - 1, self._buffer[1:])
         self._heard_s = self._checked_s = time.monotonic()
-        self._is_behind = len(rest) == _PULL - 1
         change_s = self._correction.seconds() - self._correction_s
         self._correction_s += change_s if abs(change_s) > 0.1 else min(max(change_s, -_SLEW_S), _SLEW_S)
         stamps_s = np.array([*first, *rest]) + self._correction_s

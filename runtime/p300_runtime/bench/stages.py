@@ -75,7 +75,8 @@ def _named(scorers: tuple[Scorer, ...]) -> Iterator[tuple[str, Scorer]]:
 
 def _clock() -> Stage:
     clock, numbers = CounterClock(RATE_HZ, CYTON.counter_modulus), itertools.count()
-    counters, rows = _pieces(np.arange(256), LUMP_SAMPLES), np.zeros((LUMP_SAMPLES, 8))
+    counters = [piece.tolist() for piece in _pieces(np.arange(256), LUMP_SAMPLES)]
+    rows = np.zeros((LUMP_SAMPLES, 8))
 
     def feed() -> object:
         number = next(numbers)

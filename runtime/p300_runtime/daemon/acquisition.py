@@ -1,7 +1,6 @@
 """The thread that keeps an amplifier connected and hands its samples to the loop."""
 
 import asyncio
-import heapq
 import logging
 import queue
 import threading
@@ -13,16 +12,14 @@ from typing import Any, Protocol
 
 from p300_bridge.errors import UserError
 from p300_bridge.source import Chunk, Signal, Source, SourceUnavailable
+from p300_runtime.daemon.pacing import Pacer
 from p300_runtime.daemon.threads import Courier
 
 log = logging.getLogger(__name__)
 
 RETRY_S = 0.5
-REST_S = 0.1  # between reads while no epoch is due: each read costs the same, however little it brings
 STUCK_S = 30.0
 _READ_S = 0.2
-_JITTER_S = 0.001  # a sample's time is the earliest that it can come; waking before it costs a second read
-_BACKLOG_SAMPLES = 256
 
 
 class Receiver(Protocol):
@@ -38,10 +35,8 @@ class Receiver(Protocol):
 class Acquisition:
     def __init__(self, source: Source, receiver: Receiver, after: "Acquisition | None" = None) -> None:
         """Starts at once, or as soon as `after` has let go of what may be the same port."""
-        self.source = source
+        self.source, self.pacer = source, Pacer()
         self._receiver, self._courier = receiver, Courier()
-        self._due_s: list[float] = []
-        self._due_lock = threading.Lock()
         self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = queue.SimpleQueue()
         self._beat_s = time.monotonic()
         self._thread = threading.Thread(target=self._run, args=([after],), name="acquisition", daemon=True)
@@ -50,12 +45,6 @@ class Acquisition:
     @property
     def is_alive(self) -> bool:
         return self._thread.is_alive() and time.monotonic() - self._beat_s < STUCK_S
-
-    def hurry_at(self, time_s: float) -> None:
-        """Hand over the first sample after this time as soon as it arrives."""
-        with self._due_lock:
-            if len(self._due_s) < 1000:
-                heapq.heappush(self._due_s, time_s)
 
     def borrow(self, job: Callable[[], Any]) -> "asyncio.Future[Any]":
         """Close the source, run `job` on its thread, and connect again."""
@@ -99,19 +88,7 @@ class Acquisition:
             self._beat_s = time.monotonic()
             if chunk is not None:
                 self._courier.post(self._receiver.received, chunk, self._beat_s)
-                self._rest(chunk, 1 / signal.rate_hz)
-
-    def _rest(self, chunk: Chunk, period_s: float) -> None:
-        newest_s, now_s = float(chunk.times_s[-1]), time.monotonic()
-        with self._due_lock:
-            while self._due_s and self._due_s[0] <= newest_s:
-                heapq.heappop(self._due_s)
-            due_s = self._due_s[0] if self._due_s else now_s + REST_S
-        needed_s = due_s + (newest_s - due_s) % period_s  # the time of the sample itself
-        rest_s = min(REST_S, needed_s + _JITTER_S - now_s)
-        may_be_behind = len(chunk.times_s) >= _BACKLOG_SAMPLES or now_s - newest_s > 2 * REST_S
-        if rest_s > 0 and not may_be_behind:
-            time.sleep(rest_s)
+                self.pacer.rest(chunk, 1 / signal.rate_hz)
 
     def _do_jobs(self) -> None:
         while not self._jobs.empty():

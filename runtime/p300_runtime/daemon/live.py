@@ -33,7 +33,7 @@ from p300_runtime.daemon.recordings import Recordings
 from p300_runtime.daemon.status import Interruption, Latency, PhotodiodeEdge, Status
 from p300_runtime.daemon.track import Mark, OddsFrom, Track, Wishes
 from p300_runtime.dialects import END
-from p300_runtime.events import FLASH_KINDS, Event
+from p300_runtime.events import FLASH_KINDS, SELECTION_KINDS, Event
 from p300_runtime.model import Model
 from p300_runtime.pipeline import ScoredFlash
 from p300_runtime.selection import Selection
@@ -61,6 +61,7 @@ class Live:
         self._early: deque[Mark] = deque(maxlen=100)
         self._numbers = itertools.count(1)
         self._latencies_s: deque[float] = deque(maxlen=500)
+        self._undecided: int | None = None  # the latest selection, until it ends
         self._lost = 0
         self._is_lit = False
 
@@ -129,12 +130,12 @@ class Live:
             self._track.mark(mark)
         else:  # a presenter may be a moment ahead of the amplifier
             self._early.append(mark)
-        if event.kind in FLASH_KINDS and self._acquisition and self.model:
-            epoch = self.model.epoch
+        if event.kind in SELECTION_KINDS:
+            self._undecided = mark.number
+        elif event.kind in FLASH_KINDS and self._undecided and self._acquisition and self.model:
             for stage in self.model.stages:
-                self._acquisition.hurry_at(
-                    event.onset_s + epoch.start_s + (stage.samples - 1) / epoch.rate_hz
-                )
+                due_s = event.onset_s + self.model.epoch.time_s(stage.samples - 1)
+                self._acquisition.pacer.hurry_at(due_s, self._undecided)
         self._publish_soon()
         return mark.number
 
@@ -271,15 +272,19 @@ class Live:
             self._track.results.clear()
         while self._outbox:
             notice = self._outbox.popleft()
-            if (
-                isinstance(notice, Selection)
-                and notice.symbol
-                and self._monitor
-                and self._monitor.thousands_off()
-            ):
-                notice = replace(notice, symbol=None, abandoned=True)
+            if isinstance(notice, Selection):
+                notice = self._concluded(notice)
             for callback in list(self._subscribers):
                 try:
                     callback(notice)
                 except Exception:  # the others, and the signal, go on
                     log.exception("A part of the daemon failed on a %s.", type(notice).__name__)
+
+    def _concluded(self, selection: Selection) -> Selection:
+        if selection.index == self._undecided:
+            self._undecided = None
+        if self._acquisition:
+            self._acquisition.pacer.forget(selection.index)
+        if selection.symbol and self._monitor and self._monitor.thousands_off():
+            return replace(selection, symbol=None, abandoned=True)
+        return selection

@@ -11,6 +11,7 @@ CLOSE_ENOUGH_S = 0.003
 # The fastest of n trips is slow by about 1/n of the jitter, so a worse link needs more of them.
 TRIPS_PER_JITTER_S = 3000
 FEWEST_TRIPS, MOST_TRIPS = 5, 330
+OFTEN_S, SELDOM_S = 0.06, 0.3  # even the latter finds a jump before a flash is first scored
 
 
 class PageClock:
@@ -46,6 +47,11 @@ class PageClock:
     def doubt_s(self) -> float:
         """The most by which the mapping can be off. Most of it is the network's constant delay."""
         return max(0.0, self._most_s - self._least_s) / 2
+
+    @property
+    def trip_every_s(self) -> float:
+        """Round trips cost both ends processor time, and add little to a mapping that is close already."""
+        return SELDOM_S if self.ready and self.doubt_s <= CLOSE_ENOUGH_S else OFTEN_S
 
     @property
     def slow_trip_s(self) -> float:

@@ -18,7 +18,6 @@ from p300_runtime.pipeline import ScoredFlash
 from p300_runtime.selection import Selection
 
 LONGEST_FLASH_S = 0.1
-PING_S = 0.06
 STALL_S = 1.5  # with no word from the page
 # A drawn onset further than this from its plan is a fault of the page's clock, not a late frame.
 FURTHEST_S = 0.7
@@ -80,7 +79,7 @@ class Presenter:
         self._numbers = itertools.count()
         self._pings: dict[int, float] = {}
         self._heard_s = 0.0
-        self._changed = asyncio.Event()
+        self._changed, self._claimed = asyncio.Event(), asyncio.Event()
         live.subscribe(self._on_notice)
 
     @property
@@ -102,16 +101,19 @@ class Presenter:
             self.abandon()
             self.client, self.tab, self.screen = client, client.tab, client.screen
             self._pings.clear()
+            self._claimed.set()
             self._heard_s = time.monotonic()
 
     def release(self, client: Client) -> None:
         if client is self.client:
             self.abandon()
             self.client = None
+            self._claimed.clear()
 
     def dismiss(self) -> None:
         """Nothing is presented any more."""
         self.client, self.tab, self.paused = None, None, False
+        self._claimed.clear()
 
     def pause(self, paused: bool) -> None:
         self.paused = paused
@@ -129,7 +131,8 @@ class Presenter:
     async def keep_time(self) -> None:
         """Map the presenting page's clock for as long as the daemon runs."""
         while True:
-            await asyncio.sleep(PING_S)
+            await self._claimed.wait()
+            await asyncio.sleep(self.client.clock.trip_every_s if self.client else 0)
             if self.client and len(self._pings) < 4:
                 number = next(self._numbers)
                 self._pings[number] = time.monotonic()

@@ -36,7 +36,10 @@ class EpochSpec:
 
     @property
     def end_s(self) -> float:
-        return self.start_s + (self.samples - 1) / self.rate_hz
+        return self.time_s(self.samples - 1)
+
+    def time_s(self, sample: int) -> float:
+        return self.start_s + sample / self.rate_hz
 
 
 class EpochCutter:

@@ -23,7 +23,7 @@ def read(path: Path, part: str | None) -> Contents:
             f"{path} begins like a Cyton's serial stream, but has no run of frames. Capture it again."
         )
     frames = CYTON.decode(whole)
-    lost, skips = timing.counter_gaps(frames.counters, RATE_HZ)
+    lost, skips = timing.counter_gaps(np.array(frames.counters), RATE_HZ)
     dropped = len(content) - _FRAME_BYTES * len(whole)
     warnings = [f"{dropped:,} bytes are not part of a whole frame, and were dropped."] * bool(dropped)
     return Contents(
