@@ -47,8 +47,8 @@ def test_stage(benchmark, name):
 
 @pytest.mark.benchmark(group="scoring one epoch")
 def test_score(benchmark, model):
-    epoch = model.response_uv[1:] / model.scale_uv
-    within_budget(benchmark, lambda: model.stages[-1].score(epoch))
+    epoch = model.response_uv[1] / model.scale_uv
+    within_budget(benchmark, lambda: model.stages[-1].score_one(epoch))
 
 
 @pytest.mark.benchmark(group="bytes to decision")

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from p300_runtime.scorers.linear import clipped
+from p300_runtime.scorers.base import clipped
 from p300_runtime.scorers.network import INPUT_NAME, Network
 
 OPSET = 17

@@ -7,7 +7,7 @@ from pathlib import Path
 from p300_export.header import filter_header
 from p300_runtime.files import write_atomically
 from p300_runtime.model import Model
-from p300_runtime.scorers.linear import CLIP
+from p300_runtime.scorers.base import CLIP
 from p300_runtime.scorers.network import INPUT_NAME
 
 

@@ -147,7 +147,9 @@ class CounterClock:
         self._held.append(held)
         return self._release(arrival_s)
 
-    def _mended(self, previous_row: np.ndarray, rows: np.ndarray, steps: np.ndarray, arrival_s: float) -> _Held:
+    def _mended(
+        self, previous_row: np.ndarray, rows: np.ndarray, steps: np.ndarray, arrival_s: float
+    ) -> _Held:
         rows, steps = rows[steps > 0], steps[steps > 0]  # not repeated packets
         if not len(steps):
             return _Held(rows, 0, arrival_s)

@@ -11,9 +11,9 @@ import numpy as np
 from p300_runtime.model import Model, Stage
 from p300_runtime.pipeline import ScoredFlash
 from p300_runtime.scorers import Lda
+from p300_runtime.scorers.base import clipped
 from p300_runtime.scorers.covariance import lagged_covariance
 from p300_runtime.scorers.lda import trust_in
-from p300_runtime.scorers.linear import clipped
 
 MEMORY = 200.0  # targets; the past never counts for more
 MAX_LOUDNESS = 4.0  # a selection this much noisier than the calibration teaches nothing

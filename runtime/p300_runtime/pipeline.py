@@ -168,7 +168,7 @@ class Pipeline:
         if not final and (selection is None or selection.ended):
             return
         epoch, trust = self._epoch(event.onset_s, stage.samples)
-        score = None if epoch is None else trust * float(stage.score(epoch[None])[0])
+        score = None if epoch is None else trust * stage.score_one(epoch)
         if final:
             self._results.append(ScoredFlash(flash.index, event.onset_s, event.symbols, score, epoch))
         if selection is not None and not selection.ended:

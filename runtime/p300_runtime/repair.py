@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from p300_runtime.scorers.base import clipped
 from p300_runtime.scorers.covariance import block_toeplitz, regularized
-from p300_runtime.scorers.linear import clipped
 
 FLAT = 0.1  # RMS, in typical amplitudes; flat and railed channels filter to nothing
 WILD = 8.0  # times the median channel's RMS

@@ -3,7 +3,7 @@
 import numpy as np
 
 from p300_runtime.scorers import Linear
-from p300_runtime.scorers.linear import clipped
+from p300_runtime.scorers.base import clipped
 
 MAX_ITERATIONS = 500
 

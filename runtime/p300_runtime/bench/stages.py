@@ -40,7 +40,7 @@ def stages(model: Model) -> dict[str, Stage]:
         assert cut is not None
         cut /= model.scale_uv
         repairer.repair(cut)
-        return cut[None]
+        return cut
 
     layout = choose_layout(Signal("", RATE_HZ, model.channels, CYTON.full_scale_uv), samples_uv)
     q31 = Q31Filter(design_q31(model.filter, RATE_HZ), steps_for(model.scale_uv))
@@ -53,7 +53,7 @@ def stages(model: Model) -> dict[str, Stage]:
         ),
         "filter": _each(q31.process, _pieces(samples_uv, _FLASH_SAMPLES)),
         "epoch": _each(epoch, onsets_s),
-        **{name: _each(scorer.score, epochs) for name, scorer in _named(model.stages[-1].scorers)},
+        **{name: _each(scorer.score_one, epochs) for name, scorer in _named(model.stages[-1].scorers)},
         "decoder": _decoder(model.stages[-1].separation),
     }
 

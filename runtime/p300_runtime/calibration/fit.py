@@ -10,9 +10,9 @@ from p300_runtime.calibration.expectation import expectation
 from p300_runtime.model import Model, Stage
 from p300_runtime.recording import Recording
 from p300_runtime.scorers import Lda, Network, Scorer, Tangent
+from p300_runtime.scorers.base import clipped
 from p300_runtime.scorers.covariance import lagged_covariance
 from p300_runtime.scorers.lda import fit_lda
-from p300_runtime.scorers.linear import clipped
 from p300_runtime.scorers.tangent import fit_tangent
 
 EARLY_S = (0.35, 0.45)  # a flash is first scored this soon, and then revised

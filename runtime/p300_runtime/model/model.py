@@ -20,6 +20,13 @@ class Stage:
     bias: float
     separation: float  # d′²: the ratio's variance, and the distance between its two classes' means
 
+    def score_one(self, epoch: np.ndarray) -> float:
+        """A scaled epoch of just this stage's samples."""
+        total = self.bias
+        for weight, scorer in zip(self.weights, self.scorers, strict=True):
+            total += weight * scorer.score_one(epoch)
+        return total
+
     def score(self, epochs: np.ndarray) -> np.ndarray:
         """Scaled (epochs, samples, channels) to (epochs,)."""
         total = np.full(len(epochs), self.bias)

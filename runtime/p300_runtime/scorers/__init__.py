@@ -4,21 +4,10 @@ An epoch is (samples, channels), each channel divided by its typical amplitude. 
 dataclass of arrays and bytes, which is how a model file stores it.
 """
 
-from typing import Any, ClassVar, Protocol
-
-import numpy as np
-
+from p300_runtime.scorers.base import Scorer
 from p300_runtime.scorers.lda import Lda
 from p300_runtime.scorers.linear import Linear
 from p300_runtime.scorers.network import Network
 from p300_runtime.scorers.tangent import Tangent
-
-
-class Scorer(Protocol):
-    __dataclass_fields__: ClassVar[dict[str, Any]]
-
-    def score(self, epochs: np.ndarray) -> np.ndarray:
-        """(epochs, samples, channels) to (epochs,)."""
-
 
 SCORERS: dict[str, type[Scorer]] = {"lda": Lda, "linear": Linear, "network": Network, "tangent": Tangent}

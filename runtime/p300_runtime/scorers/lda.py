@@ -4,13 +4,14 @@ The epoch is whitened sample by sample, so its first samples can be scored befor
 The score is the likelihood ratio of "the response, at one of several latencies" to "no response".
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from p300_runtime.scorers.base import Scorer, clipped
 from p300_runtime.scorers.covariance import block_toeplitz, lagged_covariance, regularized, whitener
-from p300_runtime.scorers.linear import clipped
 
 LATENCIES = np.linspace(-2.2, 2.2, 7)  # in standard deviations
 LOG_PRIOR = -(LATENCIES**2) / 2 - np.logaddexp.reduce(-(LATENCIES**2) / 2)
@@ -20,48 +21,43 @@ OWN = 0.2  # how far its spatial pattern is taken from this epoch
 
 
 @dataclass(frozen=True)
-class Lda:
+class Lda(Scorer):
     means: np.ndarray  # (2, samples, channels): non-target, target
     counts: np.ndarray  # (2,): epochs behind each mean
     lags: np.ndarray  # (samples, channels, channels): the background's covariance at each lag
     typical: np.ndarray  # (): the median epoch's mean square, once whitened
 
-    def score(self, epochs: np.ndarray) -> np.ndarray:
-        """Also takes epochs that lack their last samples."""
-        count, samples, channels = epochs.shape
-        white = self._whitened(epochs)
-        responses, energies = self._responses(samples)
+    def score_one(self, epoch: np.ndarray) -> float:
+        """Also takes an epoch that lacks its last samples."""
+        samples, channels = epoch.shape
+        mean, whitener, responses, energies, identity = self._for_length(samples)
+        flat = (clipped(epoch) - mean).ravel().dot(whitener)
+        white = flat.reshape(samples, channels)
         # A blink or a loose electrode is loud in one direction, and only that one is then distrusted.
-        spread = white.swapaxes(1, 2) @ white * (1 / (samples * float(self.typical)))
-        diagonal = spread.reshape(count, -1)[:, :: channels + 1]
-        level = USUAL + (1 - USUAL) / channels * np.add.reduce(diagonal, axis=1, keepdims=True)
-        diagonal += (1 - OWN) / OWN * level
-        trust = np.linalg.inv(spread) / OWN
-        ratios = (white @ trust).reshape(count, -1) @ responses - trust.reshape(count, -1) @ energies
-        return np.logaddexp.reduce(ratios + LOG_PRIOR, axis=1)
+        level = USUAL * samples * float(self.typical) + (1 - USUAL) / channels * float(flat.dot(flat))
+        trust = np.linalg.inv(white.T.dot(white) + (1 - OWN) / OWN * level * identity)
+        ratios = (white.dot(trust).ravel().dot(responses) - trust.ravel().dot(energies) + LOG_PRIOR).tolist()
+        top = max(ratios)
+        return top + math.log(sum([math.exp(ratio - top) for ratio in ratios]))
 
     def loudness(self, epochs: np.ndarray) -> np.ndarray:
         """Each epoch's mean square once whitened, over the median one's in calibration."""
-        return np.mean(self._whitened(epochs) ** 2, axis=(1, 2)) / self.typical
+        white = (clipped(epochs) - self.means[0]).reshape(len(epochs), -1) @ self._whitener
+        return np.mean(white**2, axis=1) / self.typical
 
     def resemblance(self, other: "Lda") -> float:
         """The cosine between the two responses, against this one's background."""
         mine, theirs = ((lda.means[1] - lda.means[0]).ravel() @ self._whitener for lda in (self, other))
         return float(mine @ theirs / (np.linalg.norm(mine) * np.linalg.norm(theirs)))
 
-    def _whitened(self, epochs: np.ndarray) -> np.ndarray:
-        count, samples, channels = epochs.shape
-        centred = (clipped(epochs) - self.means[0, :samples]).reshape(count, -1)
-        return (centred @ self._whitener[: samples * channels, : samples * channels]).reshape(epochs.shape)
-
-    @cached_property
+    @property
     def _covariance(self) -> np.ndarray:
         return block_toeplitz(regularized(self.lags))
 
     @cached_property
     def _whitener(self) -> np.ndarray:
         """Upper triangular, so that no whitened sample depends on a later one."""
-        return np.linalg.inv(np.linalg.cholesky(self._covariance)).T
+        return np.linalg.inv(np.linalg.cholesky(self._covariance)).T.copy()
 
     @cached_property
     def _shifted(self) -> np.ndarray:
@@ -73,16 +69,21 @@ class Lda:
         return (shifted.reshape(len(LATENCIES), -1) @ self._whitener).reshape(shifted.shape)
 
     @cached_property
-    def _by_length(self) -> dict[int, tuple[np.ndarray, np.ndarray]]:
+    def _by_length(self) -> dict[int, tuple[np.ndarray, ...]]:
         return {}
 
-    def _responses(self, samples: int) -> tuple[np.ndarray, np.ndarray]:
-        """The first samples of each shifted response, and half its spatial energy, as columns."""
+    def _for_length(self, samples: int) -> tuple[np.ndarray, ...]:
+        """The mean and whitener of the first samples; as columns, each shifted response and half its
+        spatial energy, both scaled for an unnormalized covariance; and the channels' identity matrix.
+        """
         if samples not in self._by_length:
-            shifted = self._shifted[:, :samples]
-            parts = shifted, shifted.swapaxes(1, 2) @ shifted / 2
-            responses, energies = (np.ascontiguousarray(p.reshape(len(p), -1).T) for p in parts)
-            self._by_length[samples] = responses, energies
+            shifted, mean = self._shifted[:, :samples], self.means[0, :samples]
+            scale = samples * float(self.typical) / OWN
+            columns = [
+                scale * p.reshape(len(p), -1).T for p in (shifted, shifted.swapaxes(1, 2) @ shifted / 2)
+            ]
+            parts = mean, self._whitener[: mean.size, : mean.size], *columns, np.eye(mean.shape[1])
+            self._by_length[samples] = tuple(map(np.ascontiguousarray, parts))
         return self._by_length[samples]
 
 

@@ -4,17 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-CLIP = 6.0  # in typical amplitudes; beyond lie blinks and jolts
-
-
-def clipped(epochs: np.ndarray) -> np.ndarray:
-    return np.minimum(np.maximum(epochs, -CLIP), CLIP)
+from p300_runtime.scorers.base import Scorer, clipped
 
 
 @dataclass(frozen=True)
-class Linear:
+class Linear(Scorer):
     weights: np.ndarray  # (samples, channels)
     bias: np.ndarray  # ()
 
-    def score(self, epochs: np.ndarray) -> np.ndarray:
-        return clipped(epochs).reshape(len(epochs), -1) @ self.weights.ravel() + self.bias
+    def score_one(self, epoch: np.ndarray) -> float:
+        return float(clipped(epoch).ravel().dot(self.weights.ravel())) + float(self.bias)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from p300_runtime.scorers.linear import clipped
+from p300_runtime.scorers.base import Scorer, clipped
 
 # ONNX Runtime reports to its maker unless this is set before its first import.
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
@@ -16,11 +16,14 @@ INPUT_NAME = "epochs"
 
 
 @dataclass(frozen=True)
-class Network:
+class Network(Scorer):
     """Both graphs take `epochs`, clipped float32 (epochs, samples, channels), and give one score each."""
 
     float_onnx: bytes
     int8_onnx: bytes
+
+    def score_one(self, epoch: np.ndarray) -> float:
+        return self.score(epoch[None]).item()
 
     def score(self, epochs: np.ndarray) -> np.ndarray:
         return self._session.run(None, {INPUT_NAME: clipped(epochs).astype(np.float32)})[0].ravel()

@@ -1,26 +1,41 @@
 """xDAWN covariances in the tangent space (Barachant and Congedo), with logistic regression."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from p300_runtime.scorers.base import Scorer
 from p300_runtime.scorers.covariance import matrix_function, whitener
 
 FILTERS_PER_CLASS = 4
 RIDGE = 1e-3  # keeps a covariance definite when a channel has been rebuilt from the others
+FLOOR = 0.05  # added to every variance
 
 
 @dataclass(frozen=True)
-class Tangent:
+class Tangent(Scorer):
     filters: np.ndarray  # (channels, filters)
     templates: np.ndarray  # (samples, filters): the filtered class means
     reference: np.ndarray  # (n, n): whitens by the mean covariance, with n = 2 × filters
     weights: np.ndarray  # (n, n)
 
-    def score(self, epochs: np.ndarray) -> np.ndarray:
-        covariances = _covariances(epochs, self.filters, self.templates)
-        logarithms = matrix_function(self.reference @ covariances @ self.reference, np.log)
-        return logarithms.reshape(len(epochs), -1) @ self.weights.ravel()
+    def score_one(self, epoch: np.ndarray) -> float:
+        filters, templates, floor = self._whitened
+        stacked = epoch.dot(filters) + templates
+        values, vectors = np.linalg.eigh(stacked.T.dot(stacked) + floor)
+        logarithms = np.log(np.maximum(values, 1e-12))
+        return sum((self.weights.dot(vectors) * vectors).dot(logarithms).tolist())
+
+    @cached_property
+    def _whitened(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The terms of `_covariances`, each with the reference applied."""
+        of_templates, of_filters = np.split(self.reference / len(self.templates) ** 0.5, 2)
+        return (
+            self.filters @ of_filters,
+            self.templates @ of_templates,
+            FLOOR * self.reference @ self.reference,
+        )
 
 
 def fit_tangent(epochs: np.ndarray, labels: np.ndarray) -> Tangent:
@@ -44,7 +59,7 @@ def _covariances(epochs: np.ndarray, filters: np.ndarray, templates: np.ndarray)
     stacked = np.empty((count, samples, 2 * size))
     stacked[:, :, :size], stacked[:, :, size:] = templates, epochs @ filters
     covariances = stacked.swapaxes(1, 2) @ stacked / samples
-    return covariances + 0.05 * np.eye(2 * size)
+    return covariances + FLOOR * np.eye(2 * size)
 
 
 def _logistic_regression(features: np.ndarray, labels: np.ndarray, penalty: float = 1.0) -> np.ndarray:

@@ -126,7 +126,7 @@ def _inspected(model: Model, recordings: Sequence[Recording]) -> Result:
     for part in np.array_split(epochs[:400], min(20, len(epochs))):
         began = time.thread_time()
         for epoch in part:
-            stage.score(epoch[None])
+            stage.score_one(epoch)
         spent_s.append((time.thread_time() - began) / len(part))
     return {
         "int8_loss": int8_loss if model.networks else None,

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from p300_runtime.model import Model
-from p300_runtime.scorers.linear import clipped
+from p300_runtime.scorers.base import clipped
 from p300_train.options import network_class
 from p300_train.training import trained_with
 

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from p300_runtime.scorers.linear import clipped
+from p300_runtime.scorers.base import clipped
 from p300_runtime.signal.design import FilterSpec
 from p300_runtime.signal.epochs import EpochSpec
 from p300_train.networks.fronts import Front, Whitening
