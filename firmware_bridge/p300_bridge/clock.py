@@ -4,6 +4,7 @@ Samples can arrive late but never early, so the true times lie along the lower e
 The fit is the line that stays under all recent arrivals and is closest to them: an edge of their convex hull.
 """
 
+import statistics
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -95,7 +96,8 @@ class _Envelope:
             self.knows_rate = True
         elif span_s >= _SETTLE_S / 2 and not self.knows_rate:
             # The hull of a few points tilts with any one of them.
-            self._set_period(float(np.median([_slope(*pair) for pair in combinations(self._points, 2)])))
+            pairs = combinations(self._points, 2)
+            self._set_period(statistics.median([(y1 - y0) / (x1 - x0) for (x0, y0), (x1, y1) in pairs]))
         self._anchor = min(hull, key=lambda point: point[1] - point[0] * self.period_s)
 
     def _set_period(self, period_s: float) -> None:

@@ -35,7 +35,7 @@ class Framing:
 def _counts(data: bytes, size: int, start: int) -> np.ndarray:
     """(frames, 8): the big-endian signed 24-bit numbers that begin at `start` in each frame of this size."""
     # Each is read with the byte that follows it, which the shift then drops.
-    return np.ndarray((len(data) // size, CHANNEL_COUNT), ">i4", data, start, (size, 3)).astype(int) >> 8
+    return np.ndarray((len(data) // size, CHANNEL_COUNT), ">i4", data, start, (size, 3)).astype(np.int32) >> 8
 
 
 def _count_bytes(counts: np.ndarray) -> bytes:
@@ -47,6 +47,7 @@ CYTON_GAIN = 24
 CYTON_UV_PER_COUNT = 4_500_000 / CYTON_GAIN / _LARGEST_COUNT
 _CYTON_SIZE = 33
 _CYTON_STEP = 8  # a frame whose counter is further on than this needs the next frame to vouch for it
+_CYTON_COUNTERS = bytes(range(256)) * 2
 
 
 def _cyton_follows(earlier: bytes, later: bytes) -> bool:
@@ -58,6 +59,18 @@ def _cyton_delimited(frame: bytes) -> bool:
 
 
 def _split_cyton(data: bytes, previous: bytes) -> tuple[list[bytes], bytes]:
+    count, end = len(data) // _CYTON_SIZE, len(data) - len(data) % _CYTON_SIZE
+    if (
+        previous
+        and data[:end:_CYTON_SIZE] == b"\xa0" * count
+        and data[32:end:_CYTON_SIZE] == previous[-1:] * count
+        and _CYTON_COUNTERS.startswith(data[1:end:_CYTON_SIZE], previous[1] + 1)
+    ):
+        return [data[start : start + _CYTON_SIZE] for start in range(0, end, _CYTON_SIZE)], data[end:]
+    return _search_cyton(data, previous)
+
+
+def _search_cyton(data: bytes, previous: bytes) -> tuple[list[bytes], bytes]:
     # With no checksum, the delimiters alone match noise once in 9,000 bytes; so the counter must fit as well.
     frames = []
     start = data.find(0xA0)

@@ -1,8 +1,9 @@
 """How well each electrode is doing, judged from raw samples as they stream by."""
 
+import statistics
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -24,6 +25,9 @@ _ALL_BAD = "Every electrode is affected, so check the reference and ground elect
 _SEGMENT_S = 0.5
 _SEGMENTS = 6  # a median over these passes over a blink or a swallow
 _STUCK_UV = 100_000.0  # where the converter's limit is unknown, a constant this large is taken for it
+_LARGEST_UV = 1e12
+
+_Figures = tuple[float, float, float]  # of one channel in one segment: RMS, mains and peak
 
 
 @dataclass(frozen=True)
@@ -41,17 +45,14 @@ class QualityMonitor:
 
     def __init__(self, channels: Sequence[str], rate_hz: float, full_scale_uv: float | None = None) -> None:
         self._channels = tuple(channels)
-        self._full_scale_uv = full_scale_uv
+        self._knows_limit = bool(full_scale_uv)
+        self._railed_uv = RAILED_SHARE * full_scale_uv if full_scale_uv else _STUCK_UV
         length = max(8, round(_SEGMENT_S * rate_hz))
         self._segment = np.empty((length, len(self._channels)))
         self._filled = 0
-        self._figures: deque[np.ndarray] = deque(maxlen=_SEGMENTS)  # each (rms, mains, peak) by channel
-        self._report: tuple[ChannelQuality, ...] | None = ()
-        self._ramp = np.arange(length) - (length - 1) / 2
-        window = np.hanning(length)
-        self._window = (window * np.sqrt(2 / length / (window @ window)))[:, None]
-        hz = np.fft.rfftfreq(length, 1 / rate_hz)
-        self._bands = np.array([(hz > 1) & (hz < 31), abs(hz - 50) < 4.5, abs(hz - 60) < 4.5], float)
+        self._figures: deque[list[_Figures]] = deque(maxlen=_SEGMENTS)  # by segment, then by channel
+        self._report: tuple[ChannelQuality, ...] = ()
+        self._transform, self._bands = _spectrum(length, rate_hz)
 
     def feed(self, samples_uv: np.ndarray, after_gap: bool = False) -> None:
         """Take unfiltered (samples, channels) microvolts."""
@@ -64,40 +65,53 @@ class QualityMonitor:
             if self._filled == len(self._segment):
                 self._figures.append(self._measure())
                 self._filled = 0
-                self._report = None if len(self._figures) > 1 else ()
+                if len(self._figures) > 1:
+                    self._report = self._judge()
 
     def report(self) -> tuple[ChannelQuality, ...]:
         """One entry per channel, renewed twice a second; none during the first second."""
-        if self._report is None:
-            self._report = self._judge()
         return self._report
 
-    def _measure(self) -> np.ndarray:
-        segment = np.nan_to_num(self._segment).clip(-1e12, 1e12)
-        centred = segment - segment.mean(axis=0)
-        centred -= np.outer(self._ramp, self._ramp @ centred / (self._ramp @ self._ramp))
-        eeg, at_50, at_60 = np.sqrt(self._bands @ np.abs(np.fft.rfft(centred * self._window, axis=0)) ** 2)
-        return np.array([eeg, np.maximum(at_50, at_60), np.abs(segment).max(axis=0)])
+    def _measure(self) -> list[_Figures]:
+        segment = self._segment
+        peaks_uv = np.abs(segment).max(axis=0).tolist()
+        if not sum(peaks_uv) < _LARGEST_UV:
+            segment = np.nan_to_num(segment).clip(-_LARGEST_UV, _LARGEST_UV)
+            peaks_uv = np.abs(segment).max(axis=0).tolist()
+        parts = self._transform.dot(segment - segment[0])  # so that a constant gives exactly nothing
+        eeg_uv, at_50, at_60 = np.sqrt(self._bands.dot(parts * parts)).tolist()
+        return list(zip(eeg_uv, map(max, at_50, at_60), peaks_uv, strict=True))
 
     def _judge(self) -> tuple[ChannelQuality, ...]:
-        figures = np.array(self._figures)
-        rms_uv, mains_uv, _ = np.median(figures, axis=0)
-        peak_uv = figures[-2:, 2].min(axis=0)  # one spike does not rail a channel
-        is_flat = figures[-2:, 0].max(axis=0) < FLAT_UV
-        if self._full_scale_uv:
-            is_railed = peak_uv > RAILED_SHARE * self._full_scale_uv
-        else:
-            is_railed = is_flat & (peak_uv > _STUCK_UV)
-        faults = [is_railed, is_flat, mains_uv > np.maximum(MAINS_UV, rms_uv), rms_uv > NOISY_UV]
-        states = np.select(faults, ["railed", "flat", "mains", "noisy"], "good").tolist()
-        all_bad = len(states) > 1 and "good" not in states
-        return tuple(
-            ChannelQuality(name, state, float(rms), float(mains), float(peak), _remedy(state, all_bad))
-            for name, state, rms, mains, peak in zip(
-                self._channels, states, rms_uv, mains_uv, peak_uv, strict=True
-            )
-        )
+        report = tuple(map(self._judge_channel, self._channels, zip(*self._figures, strict=True)))
+        if len(report) > 1 and all(channel.state != "good" for channel in report):
+            return tuple(replace(channel, remedy=f"{_ALL_BAD} {channel.remedy}") for channel in report)
+        return report
+
+    def _judge_channel(self, name: str, figures: Sequence[_Figures]) -> ChannelQuality:
+        eeg_uv, hum_uv, peaks_uv = zip(*figures, strict=True)
+        rms_uv, mains_uv = statistics.median(eeg_uv), statistics.median(hum_uv)
+        peak_uv = min(peaks_uv[-2:])  # one spike does not rail a channel
+        is_flat = max(eeg_uv[-2:]) < FLAT_UV
+        state: State = "good"
+        if peak_uv > self._railed_uv and (is_flat or self._knows_limit):
+            state = "railed"
+        elif is_flat:
+            state = "flat"
+        elif mains_uv > max(MAINS_UV, rms_uv):
+            state = "mains"
+        elif rms_uv > NOISY_UV:
+            state = "noisy"
+        return ChannelQuality(name, state, rms_uv, mains_uv, peak_uv, REMEDIES[state])
 
 
-def _remedy(state: State, all_bad: bool) -> str:
-    return f"{_ALL_BAD} {REMEDIES[state]}" if all_bad else REMEDIES[state]
+def _spectrum(length: int, rate_hz: float) -> tuple[np.ndarray, np.ndarray]:
+    """Rows that give a detrended, windowed segment's Fourier coefficients, and which count in each band."""
+    hz = np.arange(length // 2 + 1) * rate_hz / length
+    bands = np.array([(hz > 1) & (hz < 31), abs(hz - 50) < 4.5, abs(hz - 60) < 4.5])
+    used = bands.any(axis=0)
+    ramp, window = np.arange(length) - (length - 1) / 2, np.hanning(length)
+    phases = np.outer(hz[used], 2 * np.pi * ramp / rate_hz)
+    rows = np.vstack([np.cos(phases), np.sin(phases)]) * window * np.sqrt(2 / length / (window @ window))
+    rows -= rows.mean(axis=1, keepdims=True) + np.outer(rows @ ramp, ramp / (ramp @ ramp))
+    return rows, np.tile(bands[:, used], 2).astype(float)

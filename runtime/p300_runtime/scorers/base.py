@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 CLIP = 6.0  # in typical amplitudes; beyond lie blinks and jolts
-_LOWEST, _HIGHEST = np.array(-CLIP), np.array(CLIP)
 
 
 def clipped(epochs: np.ndarray) -> np.ndarray:
-    return np.minimum(np.maximum(epochs, _LOWEST), _HIGHEST)
+    return np.minimum(np.maximum(epochs, -CLIP), CLIP)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from p300_bridge.errors import UserError
 from p300_bridge.frames import CHANNEL_COUNT, CYTON, RATE_HZ
 from p300_bridge.naming import numbered
