@@ -6,7 +6,9 @@ Both stages take and give (samples, columns) rows whose last column is the stamp
 import numpy as np
 
 from p300_bridge.gaps import LONGEST_BRIDGE_S
+from p300_bridge.series import differences
 
+EVEN = 0.05  # stamps one period apart, to within this share of it
 LUMP = 0.1  # stamps closer than this many periods were all taken at one arrival
 _LONGEST_LUMP_S = 2.0
 _CATCH_UP_S = 0.7
@@ -35,10 +37,12 @@ class Lumps(_Stage):
         rows = self._with_held(rows)
         if not len(rows):
             return rows
-        steps = np.diff(rows[:, -1], prepend=self._last_s) * self._rate_hz
+        steps = differences(rows[:, -1], self._last_s) * self._rate_hz
+        if np.abs(steps - 1).max() < EVEN:
+            return self._release(rows, len(rows))
         ends = np.flatnonzero(np.abs(steps[1:]) >= LUMP)
         done = ends[-1] + 1 if len(ends) else 0
-        if abs(steps[-1] - 1) < 0.05 or len(rows) - done > _LONGEST_LUMP_S * self._rate_hz:
+        if abs(steps[-1] - 1) < EVEN or len(rows) - done > _LONGEST_LUMP_S * self._rate_hz:
             ends, done = np.append(ends, len(rows) - 1), len(rows)
         last = ends[np.searchsorted(ends, np.arange(done))]
         rows[:done, -1] = rows[last, -1] - (last - np.arange(done)) / self._rate_hz
@@ -50,9 +54,11 @@ class Stalls(_Stage):
 
     def feed(self, rows: np.ndarray, jittery: bool) -> np.ndarray:
         rows = self._with_held(rows)
+        if not jittery:
+            return self._release(rows, len(rows))
         stamps_s = np.append(self._last_s, rows[:, -1])
         slips_s = stamps_s - np.arange(len(stamps_s)) / self._rate_hz
-        for leap in np.flatnonzero(np.abs(np.diff(slips_s)) > LONGEST_BRIDGE_S) + 1 if jittery else ():
+        for leap in np.flatnonzero(np.abs(np.diff(slips_s)) > LONGEST_BRIDGE_S) + 1:
             if abs(slips_s[leap] - slips_s[leap - 1]) <= LONGEST_BRIDGE_S:
                 continue  # evened out with an earlier one
             overdue = np.abs(stamps_s[leap:] - stamps_s[leap]) > _CATCH_UP_S

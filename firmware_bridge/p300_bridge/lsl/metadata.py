@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from p300_bridge.naming import is_eeg, numbered, unicorn_labels
+from p300_bridge.series import median
 from p300_bridge.units import microvolts_per_lsl_unit
 
 log = logging.getLogger(__name__)
@@ -36,7 +37,7 @@ class UnitGuess:
         if self._uv_per_unit is None:
             self._held.append((samples, stamps_s))
             samples, stamps_s = (np.concatenate(parts) for parts in zip(*self._held, strict=True))
-            swing = np.median(np.ptp(samples, axis=0))
+            swing = median(np.ptp(samples, axis=0))
             if swing > _SMALLEST_SWING_UV:
                 self._uv_per_unit = 1.0
             elif len(samples) < self._enough:

@@ -11,7 +11,8 @@ from itertools import pairwise
 import numpy as np
 
 from p300_bridge.gaps import LONGEST_BRIDGE_S, bridge
-from p300_bridge.lsl.lumps import LUMP, Lumps, Stalls
+from p300_bridge.lsl.lumps import EVEN, LUMP, Lumps, Stalls
+from p300_bridge.series import differences, median
 from p300_bridge.source import Chunk
 
 log = logging.getLogger(__name__)
@@ -53,13 +54,24 @@ class StampClock:
 
     def feed(self, samples_uv: np.ndarray, stamps_s: np.ndarray, now_s: float) -> list[Chunk]:
         """Take (samples, channels) microvolts and their (samples,) stamps, which arrived at `now_s`."""
-        rows = np.column_stack((samples_uv, stamps_s))[np.abs(stamps_s) < 1e15]  # and so not NaN
-        recent = int(self._uneven[-round(_RECENT_S * self._rate_hz) :].sum())
+        rows = np.concatenate((samples_uv, stamps_s[:, None]), axis=1)[np.abs(stamps_s) < 1e15]  # so not NaN
+        recent = int(np.count_nonzero(self._uneven[-round(_RECENT_S * self._rate_hz) :]))
         rows = self._stalls.feed(self._lumps.feed(rows), jittery=recent > 1)
         if not len(rows):
             return []
         before_s = self._stamps_s[-1] if len(self._stamps_s) else rows[0, -1] - 1 / self._rate_hz
-        steps = np.diff(rows[:, -1], prepend=before_s) * self._rate_hz
+        steps = differences(rows[:, -1], before_s) * self._rate_hz
+        if len(self._stamps_s) and np.abs(steps - 1).max() < EVEN:
+            self._remember(rows, np.zeros(len(rows), bool))
+            chunks = self._emit(rows, recent > 1, 0)
+        else:
+            chunks = self._mend(rows, steps, recent, now_s)
+        if chunks:
+            self._shift.lead_s = self._last_time_s - now_s
+        return chunks
+
+    def _mend(self, rows: np.ndarray, steps: np.ndarray, recent: int, now_s: float) -> list[Chunk]:
+        """`steps` are in periods, and `recent` counts the uneven ones before them."""
         whole = np.rint(steps)
         breaks = np.abs(whole - 1) > LONGEST_BRIDGE_S * self._rate_hz + 0.5
         breaks[0] |= not len(self._stamps_s)
@@ -74,8 +86,6 @@ class StampClock:
             bridged = bridge(previous, rows[start:stop], counts[start:stop])
             self._remember(bridged, uneven[start:stop])
             chunks += self._emit(bridged, jittery, len(bridged) - int(stop - start))
-        if chunks:
-            self._shift.lead_s = self._last_time_s - now_s
         return chunks
 
     def _start_again(self, first_s: float, newest_s: float, jumped_back: bool, now_s: float) -> None:
@@ -117,7 +127,7 @@ class StampClock:
         thinned = max(1, half // 200)
         if half > self._rate_hz / 2:
             spans_s = self._stamps_s[-half::thinned] - self._stamps_s[-2 * half : -half : thinned]
-            period_s = max(float(np.median(spans_s)) / half, LUMP * period_s)
+            period_s = max(float(median(spans_s)) / half, LUMP * period_s)
         speed = 1 / (period_s * self._rate_hz)
         if half > 4 * self._rate_hz and abs(1 / speed - 1) > 0.05 and not self._warned_of_rate:
             self._warned_of_rate = True
@@ -135,7 +145,7 @@ class StampClock:
                 stamps_s = self._stamps_s[-1 - ends] - self._stamps_s[-1]
                 ages, period_s = ends, max(-float(np.polyfit(ends, stamps_s, 1)[0]), LUMP / self._rate_hz)
         guesses_s = self._stamps_s[-1 - ages] + ages * period_s
-        newest_s = np.median(guesses_s)
+        newest_s = median(guesses_s)
         # Such a player's every delay is magnified, until its markers fall on the wrong samples.
         if speed > _FAST and np.percentile(np.abs(guesses_s - newest_s), 95) * speed > _WORST_ERROR_S:
             return None
@@ -154,7 +164,7 @@ class StampClock:
             rows, times_s = rows[later], times_s[later]
             if np.isfinite(self._last_time_s):
                 lost += max(0, round((times_s[0] - self._last_time_s) * self._rate_hz) - 1)
-        if np.diff(times_s, prepend=self._last_time_s).min() < period_s / 2:
+        if differences(times_s, self._last_time_s).min() < period_s / 2:
             ramp_s = period_s / 2 * np.arange(1, len(rows) + 1)
             times_s = np.maximum.accumulate(np.maximum(times_s - ramp_s, self._last_time_s)) + ramp_s
         chunk = Chunk(rows[:, :-1].copy(), times_s, self._after_gap, lost)

@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from p300_bridge.series import median
 from p300_bridge.source import Signal
 from p300_runtime.events import Event
-from p300_runtime.recording import Recording, bdf, edf, events_path
+from p300_runtime.recording import bdf, edf, events_path
 from p300_runtime.recording.disk import INT24, Run
 from p300_runtime.recording.events_file import format_events
 
@@ -46,7 +47,7 @@ class Layout:
         """False once a channel has left its range, or has become too faint for its step."""
         if signal.full_scale_uv:
             return True
-        beyond = np.abs(np.median(recent_uv, axis=0) - self.offset_uv) > self.step_uv * _HIGHEST
+        beyond = np.abs(median(recent_uv) - self.offset_uv) > self.step_uv * _HIGHEST
         wanted_uv = _steps_uv(recent_uv)
         misfit = (self.step_uv > 8 * wanted_uv) | (self.step_uv < wanted_uv / 1000)
         return not (beyond | misfit & (np.ptp(recent_uv, axis=0) > 0)).any()
@@ -57,7 +58,7 @@ def choose_layout(signal: Signal, recent_uv: np.ndarray) -> Layout:
     if signal.full_scale_uv:
         middles, reaches = np.zeros(len(signal.channels)), np.full(len(signal.channels), signal.full_scale_uv)
     else:
-        middles = np.clip(np.nan_to_num(np.median(recent_uv, axis=0)), -1e18, 1e18)
+        middles = np.clip(np.nan_to_num(median(recent_uv)), -1e18, 1e18)
         reaches = np.maximum(_steps_uv(recent_uv) * 2**23, np.abs(middles) / 100)
     ranges = tuple(
         (bdf.eight_characters(low, ROUND_FLOOR), bdf.eight_characters(high, ROUND_CEILING))
@@ -70,7 +71,7 @@ def choose_layout(signal: Signal, recent_uv: np.ndarray) -> Layout:
 
 def _steps_uv(recent_uv: np.ndarray) -> np.ndarray:
     """The usual step, unless a channel's gain makes that too coarse or leaves too little range."""
-    noise_uv = np.median(np.abs(np.diff(recent_uv, axis=0, prepend=recent_uv[:1])), axis=0)
+    noise_uv = median(np.abs(np.diff(recent_uv, axis=0, prepend=recent_uv[:1])))
     known = (noise_uv > 1e-12) & (noise_uv < 1e15)
     return np.where(known, np.clip(USUAL_STEP_UV, noise_uv / 4096, noise_uv / 4), USUAL_STEP_UV)
 
@@ -94,7 +95,10 @@ class GrowingFile:
         self.path = path
         self._layout = layout
         self._count, self._synced_s = 0, time.monotonic()
-        self._header(0)  # channel names that cannot be stored are refused before any file is made
+        # Names that cannot be stored are refused before any file is made.
+        self._channel_header = bdf.channel_header(
+            layout.channels, list(layout.ranges_uv), layout.per_record, "the amplifier"
+        )
         self._events = _Appender(events_path(path))
         self._eeg: _Appender | None = None
 
@@ -107,16 +111,18 @@ class GrowingFile:
             )
         if not len(counts):
             return
-        per_record, header = self._layout.per_record, self._header(self._count + len(counts))
-        padded = counts[np.minimum(np.arange(len(counts) + -len(counts) % per_record), len(counts) - 1)]
-        records = padded.reshape(-1, per_record, counts.shape[1]).transpose(0, 2, 1).astype("<i4", order="C")
+        per_record, channels = self._layout.per_record, counts.shape[1]
+        header = bdf.main_header(self._count + len(counts), channels, per_record, self._layout.record_s)
+        missing = -len(counts) % per_record
+        padded = np.pad(counts, ((0, missing), (0, 0)), "edge") if missing else counts
+        records = padded.reshape(-1, per_record, channels).transpose(0, 2, 1).astype("<i4", order="C")
         content = records.view(np.uint8).reshape(-1, 4)[:, :3].tobytes()
         if self._eeg is None:
             self._eeg = _Appender(self.path)
-            self._eeg.append(header + content)
+            self._eeg.append(header + self._channel_header + content)
         else:
             self._eeg.append(content)
-            self._eeg.overwrite(header[:256])
+            self._eeg.overwrite(header)
         self._count += len(counts)
         if time.monotonic() - self._synced_s > _SYNC_S:
             self._events.sync()
@@ -134,11 +140,6 @@ class GrowingFile:
             self.path.unlink(missing_ok=True)
             events_path(self.path).unlink(missing_ok=True)
         return self._count > 0
-
-    def _header(self, count: int) -> bytes:
-        layout = self._layout
-        shape = Recording(np.empty((count, 0)), layout.rate_hz, layout.channels, name="the amplifier")
-        return bdf.format_header(shape, list(layout.ranges_uv), layout.per_record, layout.record_s)
 
 
 class _Appender:

@@ -5,10 +5,8 @@ A read wakes two threads and costs nearly the same however little it brings.
 
 import heapq
 import math
-import queue
 import threading
 import time
-from contextlib import suppress
 
 from p300_bridge.source import Chunk
 
@@ -27,16 +25,16 @@ class Pacer:
         self._due: list[tuple[float, int]] = []  # a heap of times, each with its selection
         self._until_s = -math.inf  # the end of the latest rest
         self._lock = threading.Lock()
-        self._alarm: queue.SimpleQueue[None] = queue.SimpleQueue()
+        self._alarm = threading.Lock()  # released to ring; an `Event` costs several times as much
+        self._alarm.acquire()
 
     def hurry_at(self, time_s: float, selection: int) -> None:
         """This selection needs the first sample after this time as soon as it arrives."""
         with self._lock:
             if len(self._due) < _MOST_DUE:
                 heapq.heappush(self._due, (time_s, selection))
-            if time_s < self._until_s:
-                self._until_s = -math.inf
-                self._alarm.put(None)
+            if time_s < self._until_s and self._alarm.locked():
+                self._alarm.release()
 
     def forget(self, selection: int) -> None:
         with self._lock:
@@ -45,9 +43,9 @@ class Pacer:
     def rest(self, chunk: Chunk, period_s: float) -> None:
         """Wait, after reading this chunk."""
         read_s = time.monotonic()
-        with suppress(queue.Empty):
-            while (rest_s := self.next_read_s(chunk, period_s, read_s) - time.monotonic()) > 0:
-                self._alarm.get(timeout=rest_s)
+        while (rest_s := self.next_read_s(chunk, period_s, read_s) - time.monotonic()) > 0:
+            if not self._alarm.acquire(timeout=rest_s):
+                return
 
     def next_read_s(self, chunk: Chunk, period_s: float, read_s: float) -> float:
         if len(chunk.times_s) >= _BACKLOG_SAMPLES:

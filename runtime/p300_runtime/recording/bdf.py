@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from pathlib import Path
@@ -49,7 +50,8 @@ def write_recording(recording: Recording, path: Path) -> None:
     ranges = _ranges(recording)
     per_record, record_s = _record_shape(recording.rate_hz, len(recording.samples_uv))
     with replacing(path) as file:
-        file.write(format_header(recording, ranges, per_record, record_s))
+        file.write(main_header(len(recording.samples_uv), len(recording.channels), per_record, record_s))
+        file.write(channel_header(recording.channels, ranges, per_record, recording.name))
         _write_records(file, recording, np.array(ranges, float), per_record)
         file.flush()
         os.fsync(file.fileno())
@@ -90,11 +92,9 @@ def _record_shape(rate_hz: float, count: int) -> tuple[int, str]:
     return int(per_record[best]), f"{record_s[best]:.6f}".rstrip("0").rstrip(".")
 
 
-def format_header(
-    recording: Recording, ranges: list[tuple[str, str]], per_record: int, record_s: str
-) -> bytes:
-    count, channels = len(recording.samples_uv), len(recording.channels)
-    fixed = [
+def main_header(count: int, channels: int, per_record: int, record_s: str) -> bytes:
+    """The first 256 bytes: all that changes as a recording grows."""
+    fields = [
         ("X X X X", 80),  # no name and no date: a recording may be passed on
         (f"Startdate X X X X p300edge={edf.FORMAT_VERSION} samples={count}", 80),
         ("01.01.85", 8),
@@ -105,20 +105,25 @@ def format_header(
         (record_s, 8),
         (channels, 4),
     ]
-    if len({name[:16] for name in recording.channels}) < len(set(recording.channels)):
+    return edf.BDF_MAGIC + _padded(fields)
+
+
+def channel_header(
+    channels: Sequence[str], ranges: list[tuple[str, str]], per_record: int, whose: str
+) -> bytes:
+    if len({name[:16] for name in channels}) < len(set(channels)):
         raise UserError(
-            f"BDF keeps 16 characters of a name, too few for the channels of {recording.name}. Rename them."
+            f"BDF keeps 16 characters of a name, too few for the channels of {whose}. Rename them."
         )
     rows = [
         (name, "", "uV", *physical, *_DIGITAL, "", per_record, "")
-        for name, physical in zip(recording.channels, ranges, strict=True)
+        for name, physical in zip(channels, ranges, strict=True)
     ]
-    fields = fixed + [
-        (row[index], width) for index, width in enumerate(edf.SIGNAL_FIELD_BYTES) for row in rows
-    ]
-    return edf.BDF_MAGIC + "".join(f"{value!s:<{width}.{width}}" for value, width in fields).encode(
-        "ascii", "replace"
-    )
+    return _padded((row[index], width) for index, width in enumerate(edf.SIGNAL_FIELD_BYTES) for row in rows)
+
+
+def _padded(fields: Iterable[tuple[object, int]]) -> bytes:
+    return "".join([str(value)[:width].ljust(width) for value, width in fields]).encode("ascii", "replace")
 
 
 def _write_records(file: BinaryIO, recording: Recording, ranges: np.ndarray, per_record: int) -> None:

@@ -97,7 +97,7 @@ class EpochCutter:
         below = positions.astype(np.intp)
         fraction, rows = (positions - below)[:, None], below - self._first
         before = self._filtered.take(rows, axis=0)
-        return before + fraction * (self._filtered.take(rows + 1, axis=0) - before)
+        return before + fraction * (self._filtered[1:].take(rows, axis=0) - before)
 
     def _filter_backlog(self) -> None:
         while self._done < self.count:
