@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import signal
 
 from p300_bridge.person import Person
 from p300_runtime.quality import QualityMonitor
@@ -62,3 +63,19 @@ def test_real_eeg_is_good_nearly_always(data, sitting):
         monitor.feed(recording.samples_uv[start : start + 256])
         states += [channel.state for channel in monitor.report()]
     assert states.count("good") > 0.95 * len(states)
+
+
+@pytest.mark.parametrize("rate_hz", [125, 250, 512])
+def test_the_figures_are_those_of_scipys_periodogram(rate_hz):
+    length = round(rate_hz / 2)
+    samples_uv = Person().eeg_uv(np.arange(3 * length) / rate_hz) + 30_000
+    hz, density = signal.periodogram(
+        samples_uv.reshape(3, length, 8), rate_hz, np.hanning(length), detrend="linear", axis=1
+    )
+    eeg_uv, *mains_uv = (
+        np.sqrt(density[:, band].sum(axis=1) * hz[1])
+        for band in ((hz > 1) & (hz < 31), abs(hz - 50) < 4.5, abs(hz - 60) < 4.5)
+    )
+    report = judged(samples_uv, rate_hz)
+    assert [c.rms_uv for c in report] == pytest.approx(np.median(eeg_uv, axis=0))
+    assert [c.mains_uv for c in report] == pytest.approx(np.median(np.maximum(*mains_uv), axis=0))
