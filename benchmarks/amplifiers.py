@@ -1,4 +1,4 @@
-"""How well samples are timed, how soon a source is rejoined, and what reading it costs. All on emulators."""
+"""How well samples are timed, and how soon a source is rejoined. All on emulators."""
 
 import os
 import time
@@ -12,7 +12,6 @@ os.environ.setdefault("LSLAPICFG", str(Path(__file__).parents[1] / "tests/lsl_lo
 from p300_bridge.clock import CounterClock
 from p300_bridge.emulators.cyton import CytonEmulator
 from p300_bridge.emulators.lsl import LslEmulator
-from p300_bridge.emulators.playback import Faults
 from p300_bridge.emulators.unicorn import UnicornEmulator
 from p300_bridge.person import Person
 from p300_bridge.source import SourceUnavailable
@@ -26,7 +25,7 @@ def timing_errors_ms(lump_s, late_s, seed):
     clock, times_s, sent = CounterClock(250, 256), [], 0
     for tick_s in np.arange(lump_s, true_s[-1], lump_s):
         due = np.searchsorted(true_s, tick_s)
-        counters, arrival_s = np.arange(sent, due) % 256, tick_s + rng.exponential(late_s)
+        counters, arrival_s = (np.arange(sent, due) % 256).tolist(), tick_s + rng.exponential(late_s)
         times_s += [timed.times_s for timed in clock.feed(counters, true_s[sent:due, None], arrival_s)]
         sent = due
     errors_s = np.concatenate(times_s) - true_s[:sent]
@@ -46,10 +45,6 @@ def first_chunk(source):
 def exercise(emulator, spec):
     with emulator, closing(make_source(spec)) as source:
         first_chunk(source)
-        start_s, cpu_s = time.monotonic(), time.thread_time()
-        while time.monotonic() < start_s + 10:
-            source.read(0.1)
-        share = (time.thread_time() - cpu_s) / 10
         emulator.unplug()
         start_s = time.monotonic()
         with suppress(SourceUnavailable):
@@ -59,7 +54,7 @@ def exercise(emulator, spec):
         emulator.plug_in()
         first_chunk(source)
         rejoined_s = time.monotonic() - noticed_s
-        print(f"{spec.split(':')[0]:8} {share:8.1%} {noticed_s - start_s:9.1f} s {rejoined_s:8.1f} s")
+        print(f"{spec.split(':')[0]:8} {noticed_s - start_s:9.1f} s {rejoined_s:8.1f} s")
 
 
 def main():
@@ -70,12 +65,11 @@ def main():
             runs = [timing_errors_ms(lump_s, late_s, seed) for seed in range(20)]
             early, later = max(run[:2500].max() for run in runs), max(run[2500:].max() for run in runs)
             print(f"{1000 * late_s:13} {1000 * lump_s:5.0f} {early:11.1f} {later:11.1f}")
-    print("\nsource   read CPU  noticed in  back after")
-    singly = Faults(lump_s=0)  # a sample at a time is the most work
-    cyton, unicorn = CytonEmulator(Person(), singly), UnicornEmulator(Person(), singly)
+    print("\nsource    noticed in  back after")
+    cyton, unicorn = CytonEmulator(Person()), UnicornEmulator(Person())
     exercise(cyton, f"cyton:{cyton.port}")
     exercise(unicorn, f"unicorn:{unicorn.port}")
-    lsl = LslEmulator(Person(), singly, name=f"benchmark-{os.getpid()}")
+    lsl = LslEmulator(Person(), name=f"benchmark-{os.getpid()}")
     exercise(lsl, f"lsl:{lsl.name}")
 
 

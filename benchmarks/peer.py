@@ -70,7 +70,10 @@ def turn(model, folder):
         peer = measure_process([*PEER, "live", folder, amplifier.name, amplifier.marker_name], folder, 6)
     sides = (our_times, ours), (peer_times, peer)
     return np.transpose(
-        [[1e3 * all_s, 1e3 * last_s, use.start_s, use.memory_mb] for (all_s, last_s), use in sides]
+        [
+            [1e3 * all_s, 1e3 * last_s, use.cpu_percent, use.start_s, use.memory_mb]
+            for (all_s, last_s), use in sides
+        ]
     )
 
 
@@ -83,11 +86,12 @@ def main():
     targets = {
         "Processor time per flash (ms)": 3,
         "An epoch's last sample to the posterior, median (ms)": 3,
+        "Processor time while spelling (% of a core)": 0,
         "Start to ready (s)": 3,
         "Peak memory (MB)": 2,
     }
     rows = [
-        [name, f"{ours:.3g}", f"{peer:.3g}", f"{peer / ours:.1f}", f"{target}"]
+        [name, f"{ours:.3g}", f"{peer:.3g}", f"{peer / ours:.2f}", f"{target or '-'}"]
         for (name, target), (ours, peer) in zip(targets.items(), best, strict=True)
     ]
     print(markdown_table([["Measure", "p300edge", "Peer", "Ratio", "Target"], *rows]))
