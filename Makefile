@@ -37,9 +37,12 @@ bench: $(VENV)/.dev
 faults: $(VENV)/.dev
 	$(BIN)/python benchmarks/faults $(FAULTS)
 
-.PHONY: qemu
+.PHONY: qemu boot
 qemu: $(VENV)/.dev
 	sh scripts/qemu/with-arm.sh $(BIN)/python -m scripts.qemu.check
+
+boot: $(VENV)/.dev
+	sh scripts/qemu/with-arm.sh $(BIN)/python -m scripts.qemu.boot $(VENV)/boot
 
 # Tests the lowest version of each dependency that pyproject.toml allows. It needs Python 3.11.
 .PHONY: lowest

@@ -3,6 +3,7 @@
 The install script runs there unchanged. Whatever it writes goes to memory and ends with the test.
 """
 
+import hashlib
 import io
 import json
 import os
@@ -119,3 +120,14 @@ class Board:
 
     def release(self):
         return self.run("readlink /opt/p300edge/current").strip()
+
+
+def alter(kit, name, old, new):
+    """Make it another version's kit."""
+    before = (kit / name).read_bytes()
+    assert old.encode() in before
+    (kit / name).write_bytes(after := before.replace(old.encode(), new.encode()))
+    sums = (kit / "SHA256SUMS").read_text()
+    (kit / "SHA256SUMS").write_text(
+        sums.replace(*(hashlib.sha256(text).hexdigest() for text in (before, after)))
+    )

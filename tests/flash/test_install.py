@@ -1,27 +1,15 @@
 """The real install script and the real daemon, on a board of our own."""
 
-import hashlib
 import re
 
 import pytest
 
 from tests.command import p300edge
 from tests.flash import cards
-from tests.flash.board import STATE, need
+from tests.flash.board import STATE, alter, need
 
 BOOT = "/boot/firmware"
 FIRST_BOOT = f"sh {BOOT}/p300edge/first-boot.sh"
-
-
-def alter(kit, name, old, new):
-    """Make it another version's kit."""
-    before = (kit / name).read_bytes()
-    assert old.encode() in before
-    (kit / name).write_bytes(after := before.replace(old.encode(), new.encode()))
-    sums = (kit / "SHA256SUMS").read_text()
-    (kit / "SHA256SUMS").write_text(
-        sums.replace(*(hashlib.sha256(text).hexdigest() for text in (before, after)))
-    )
 
 
 def install(board, kit, status=0):
